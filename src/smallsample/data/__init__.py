@@ -1,0 +1,5 @@
+"""Tables: the user's own, from memory or from files, and the bundled data sets."""
+
+from smallsample.data.frames import as_frame
+
+__all__ = ["as_frame"]

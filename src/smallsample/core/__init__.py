@@ -1,0 +1,1 @@
+"""What every method shares: results, their storage, argument checks and output."""

@@ -1,0 +1,1 @@
+"""Published figures beside the recomputed ones, one module a source."""

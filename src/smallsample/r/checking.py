@@ -1,0 +1,105 @@
+"""Running a result's call again in R, and comparing every number."""
+
+from collections.abc import Iterable, Sequence
+
+from smallsample.core.checks import check_choice
+from smallsample.core.record import Call
+from smallsample.core.result import Result
+from smallsample.errors import InputError, RUnavailableError
+from smallsample.r.answers import Answer, ask_live, find_recorded
+from smallsample.r.catalogue import witnesses_for
+from smallsample.r.session import why_unavailable
+from smallsample.r.verdict import Check, CrossCheck, tabulate
+from smallsample.r.witness import Witness
+
+
+def crosscheck(
+    results: Result | Iterable[Result], *, witnesses: str | Sequence[str] = (), source: str = "live"
+) -> CrossCheck:
+    """Run a result, or several, again in R and compare every number.
+
+    Args:
+        results: What the library returned. A result holds its own call and data.
+        witnesses: The R tools to ask, by name, or ``"all"`` for every one that applies. By
+            default, the tool that the function follows.
+        source: ``"live"`` runs R. ``"recorded"`` takes the answer that R gave to the very same
+            call in the parity suite. ``"auto"`` takes the first of these that there is, and
+            otherwise marks the result as not checked.
+
+    Raises:
+        RUnavailableError: If R, rpy2 or an R package is needed and is missing.
+        InputError: If no R tool computes such a result.
+    """
+    check_choice("source", source, ("live", "recorded", "auto"))
+    listed = _as_results(results)
+    checks = [
+        check
+        for position, result in enumerate(listed)
+        for check in _check_result(result, position, witnesses, source)
+    ]
+    call = Call.of("crosscheck", results=listed, witnesses=witnesses, source=source)
+    return CrossCheck(call=call, results=listed, checks=tuple(checks))
+
+
+def judge(result: Result, witness: Witness, answer: Answer, *, position: int = 0) -> Check:
+    """Hold one result against one answer."""
+    found = list(witness.compare(result, answer.value))
+    notes = [item for item in found if isinstance(item, str)]
+    return Check(
+        position=position,
+        witness=witness.name,
+        source="live" if answer.live else "recorded",
+        versions=dict(answer.versions),
+        rows=tabulate(item for item in found if not isinstance(item, str)),
+        notes=(*notes, *(f"R warned: {message}" for message in answer.warnings)),
+    )
+
+
+def _as_results(results: object) -> tuple[Result, ...]:
+    if isinstance(results, Result):
+        return (results,)
+    listed = tuple(results) if isinstance(results, Iterable) else (results,)
+    if not listed:
+        raise InputError("crosscheck needs at least one result.")
+    for item in listed:
+        if not isinstance(item, Result):
+            kind = type(item if isinstance(results, list | tuple) else results).__name__
+            raise InputError(f"crosscheck takes results of this library, not {kind}.")
+    return listed
+
+
+def _check_result(
+    result: Result, position: int, names: str | Sequence[str], source: str
+) -> list[Check]:
+    chosen = witnesses_for(result.call, names)
+    if chosen:
+        return [_consult(result, position, witness, source) for witness in chosen]
+    reason = f"No R tool computes this result of {result.call.function}, so it cannot be compared."
+    if source != "auto":
+        raise InputError(reason)
+    return [_unchecked(position, "", reason)]
+
+
+def _consult(result: Result, position: int, witness: Witness, source: str) -> Check:
+    obstacle = why_unavailable(*witness.packages) if source == "auto" else None
+    if source != "recorded" and obstacle is None:
+        return judge(result, witness, ask_live(witness, result.call), position=position)
+    if answer := find_recorded(witness, result.call):
+        return judge(result, witness, answer, position=position)
+    if obstacle is None:
+        raise RUnavailableError(
+            f"No answer of {witness.name} to this call is recorded: only the calls of the parity "
+            'suite have one. Use source="live".'
+        )
+    return _unchecked(position, witness.name, obstacle)
+
+
+def _unchecked(position: int, witness: str, reason: str) -> Check:
+    return Check(
+        position=position,
+        witness=witness,
+        source="none",
+        versions={},
+        rows=tabulate([]),
+        notes=(f"Not checked. {reason}",),
+    )

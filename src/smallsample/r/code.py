@@ -1,0 +1,128 @@
+"""R code for people to read and to run. The library itself never runs it."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.record import Call
+from smallsample.r.convert import column_kind
+from smallsample.r.model import model_call, model_input
+
+WIDTH = 92
+_ESCAPES = {"\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}
+_MISSING = {"character": "NA_character_", "double": "NA_real_", "integer": "NA_integer_"}
+
+
+def literal(value: Any) -> str:
+    """Write plain data as an R literal. Text is escaped, so it can never end its quotes."""
+    if value is None:
+        return "NULL"
+    if isinstance(value, pd.DataFrame):
+        return _frame(value)
+    if isinstance(value, Mapping):
+        return _wrap("list", [f"{name(str(key))} = {literal(item)}" for key, item in value.items()])
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        return f"matrix({literal(value.ravel())}, nrow = {len(value)}, byrow = TRUE)"
+    if isinstance(value, pd.Series) and value.index.inferred_type == "string":
+        return _wrap("c", [f"{name(str(key))} = {_item(item)}" for key, item in value.items()])
+    if pd.api.types.is_list_like(value):
+        return _column(pd.Series(value))
+    return _item(value)
+
+
+def name(text: str) -> str:
+    """Write a column or argument name, in back quotes unless it is plainly safe."""
+    reserved = "if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA"
+    plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9._]*", text) and not text.startswith("NA_")
+    if plain and text not in reserved.split():
+        return text
+    return "`" + "".join(_ESCAPES.get(c, "\\`" if c == "`" else c) for c in text) + "`"
+
+
+def formula_code(text: str) -> str:
+    """Write a formula from its parsed form, so that nothing but the formula is left of the text."""
+    from smallsample.formula import deparse, parse_formula
+
+    return str(deparse(parse_formula(text)))
+
+
+def model_code(fitter: str, call: Call, options: Iterable[str] = ()) -> str:
+    """Write a fitting call on ``data``; ``options`` are further arguments, as R code."""
+    model = model_input(call)
+    arguments = [formula_code(model["formula"]), "data = data"]
+    for option in ("weights", "offset"):
+        if (value := call.arguments.get(option)) is not None:
+            arguments.append(
+                f"{option} = {name(value) if isinstance(value, str) else '.' + option}"
+            )
+    return _wrap(fitter, [*arguments, *options])
+
+
+def data_code(call: Call) -> str:
+    """Write the statements that define what `model_code` refers to; nothing if there is no data."""
+    inner = model_call(call)
+    if inner is None:
+        return ""
+    model = model_input(inner)
+    lines = [f"data <- {literal(model['data'])}"]
+    for option in ("weights", "offset"):
+        if model[option] is not None and not isinstance(inner.arguments[option], str):
+            lines.append(f".{option} <- {literal(model[option])}")
+    if any(column_kind(column) == "character" for _, column in model["data"].items()):
+        lines.insert(0, 'if (capabilities("ICU")) icuSetCollate(locale = "en_US")')
+    return "\n".join(lines)
+
+
+def _item(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, Integral):
+        return str(value)
+    if pd.isna(value):
+        return "NA"
+    if isinstance(value, Real):
+        number = float(value)
+        return repr(number).removesuffix(".0") if math.isfinite(number) else repr(number).title()
+    return '"' + "".join(map(_character, str(value))) + '"'
+
+
+def _character(character: str) -> str:
+    if character == '"':
+        return '\\"'
+    if character in _ESCAPES:
+        return _ESCAPES[character]
+    return character if character.isprintable() else f"\\U{{{ord(character):x}}}"
+
+
+def _column(column: "pd.Series[Any]") -> str:
+    kind = column_kind(column)
+    if kind == "factor":
+        values, levels = literal(column.astype(object).array), literal(column.cat.categories)
+        return f"{'ordered' if column.cat.ordered else 'factor'}({values}, levels = {levels})"
+    if len(column) and column.isna().all():
+        return f"rep({_MISSING.get(kind, 'NA')}, {len(column)})"
+    return _wrap("c", [_item(item) for item in column])
+
+
+def _frame(frame: pd.DataFrame) -> str:
+    # list2DF takes any name, whereas data.frame would read a column "row.names" as an option.
+    columns = [f"{name(str(label))} = {_column(column)}" for label, column in frame.items()]
+    body = ",\n".join(columns).replace("\n", "\n  ")
+    return f"list2DF(list(\n  {body}\n))"
+
+
+def _wrap(function: str, items: list[str]) -> str:
+    """Write a call, breaking lines between its items only."""
+    if len(flat := f"{function}({', '.join(items)})") <= WIDTH:
+        return flat
+    lines = [""]
+    for item in items:
+        if lines[-1] and len(lines[-1]) + len(item) > WIDTH:
+            lines.append("")
+        lines[-1] += f" {item},"
+    return f"{function}(\n " + "\n ".join(lines).removesuffix(",") + "\n)"

@@ -1,0 +1,147 @@
+"""The parity suite: finding its cases, running them and recording R's answers."""
+
+import fnmatch
+import re
+import runpy
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from smallsample.core.checks import check_choice, did_you_mean
+from smallsample.core.result import Result
+from smallsample.errors import InputError, RError, SmallSampleWarning
+from smallsample.r.answers import (
+    Answer,
+    Recording,
+    ask_live,
+    read_recording,
+    recorded_folder,
+    write_recording,
+)
+from smallsample.r.catalogue import witnesses_for
+from smallsample.r.checking import judge
+from smallsample.r.files import reference_folder
+from smallsample.r.fingerprint import fingerprint
+from smallsample.r.session import available
+from smallsample.r.verdict import Check
+from smallsample.r.witness import Case, Witness
+
+
+class StaleRecordingError(RError):
+    """A case has no recorded answer, or one that was given to other inputs."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A case with its topic, which is the name of its file."""
+
+    topic: str
+    case: Case
+
+    @property
+    def name(self) -> str:
+        """``topic/case``, which patterns are matched against."""
+        return f"{self.topic}/{self.case.name}"
+
+    @property
+    def path(self) -> Path:
+        """Where R's answers are recorded."""
+        return recorded_folder() / f"{self.name}.json"
+
+    def run(self) -> Result:
+        """Compute the native result. Cases are often hard on purpose, so it warns of nothing."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SmallSampleWarning)
+            return self.case.run()
+
+    def witnesses(self, result: Result) -> list[Witness]:
+        """Return those that this case consults."""
+        chosen = witnesses_for(result.call, self.case.witnesses)
+        if not chosen:
+            raise InputError(f"No witness answers the case {self.name}.")
+        return chosen
+
+    def recorded_answer(self, result: Result, witness: Witness) -> Answer:
+        """Return what R said when it was given the inputs that the case has now."""
+        recording = read_recording(self.path) if self.path.is_file() else None
+        if recording is None or witness.name not in recording.answers:
+            problem = f"has no recorded answer of {witness.name}"
+        elif recording.fingerprint != fingerprint(result.call):
+            problem = "has changed since R's answer was recorded"
+        else:
+            return recording.answers[witness.name]
+        raise StaleRecordingError(
+            f"The case {self.name} {problem}. Run: python -m smallsample.r.record {self.name}"
+        )
+
+
+def topics() -> list[str]:
+    """Return the names of the files of cases."""
+    return sorted(path.stem for path in (reference_folder() / "cases").glob("*.py"))
+
+
+@cache
+def entries_of(topic: str) -> tuple[Entry, ...]:
+    """Return the cases of one file."""
+    cases = runpy.run_path(str(reference_folder() / "cases" / f"{topic}.py"))["CASES"]
+    names = [case.name for case in cases]
+    for name in names:
+        if names.count(name) > 1 or not re.fullmatch(r"[\w.-]+", name, re.ASCII):
+            raise InputError(f"The case name {name!r} in {topic} is repeated or is no file name.")
+    return tuple(Entry(topic, case) for case in cases)
+
+
+def find_entries(pattern: str = "") -> list[Entry]:
+    """Return the cases of a topic, or else those whose ``topic/case`` holds ``pattern``.
+
+    ``*`` and ``?`` are wildcards.
+    """
+    topic = pattern.partition("/")[0]
+    if topic in topics():
+        searched, glob = [topic], pattern + "*"
+    else:
+        searched, glob = topics(), f"*{pattern}*"
+    every = [entry for name in searched for entry in entries_of(name)]
+    found = [entry for entry in every if entry.name == pattern] or [
+        entry for entry in every if fnmatch.fnmatchcase(entry.name, glob)
+    ]
+    if not found:
+        hint = did_you_mean(pattern, [*topics(), *(entry.name for entry in every)])
+        raise InputError(f"No parity case matches {pattern!r}.{hint}")
+    return found
+
+
+def check_entry(entry: Entry, *, source: str = "auto", slow: bool = False) -> list[Check]:
+    """Run a case and hold it against each of its witnesses.
+
+    Args:
+        source: ``"live"``, ``"recorded"``, or ``"auto"`` for live R where it has the packages.
+        slow: Whether R also runs for a slow case; if not, its recorded answer is used.
+    """
+    check_choice("source", source, ("live", "recorded", "auto"))
+    result = entry.run()
+    checks = []
+    for witness in entry.witnesses(result):
+        may_run = source != "recorded" and (slow or not entry.case.slow)
+        if may_run and (source == "live" or available(*witness.packages)):
+            answer = ask_live(witness, result.call)
+        else:
+            answer = entry.recorded_answer(result, witness)
+        checks.append(judge(result, witness, answer))
+    return checks
+
+
+def record_entry(entry: Entry) -> list[Check]:
+    """Have R answer a case, store what it says, and return how the native result compares."""
+    result = entry.run()
+    witnesses = entry.witnesses(result)
+    answers = {witness.name: ask_live(witness, result.call) for witness in witnesses}
+    write_recording(entry.path, Recording(fingerprint(result.call), answers))
+    return [judge(result, item, entry.recorded_answer(result, item)) for item in witnesses]
+
+
+def orphaned_recordings() -> list[Path]:
+    """Return the recorded files whose case no longer exists."""
+    wanted = {entry.path for entry in find_entries()}
+    return sorted(set(recorded_folder().glob("*/*.json")) - wanted)

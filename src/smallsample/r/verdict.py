@@ -1,0 +1,159 @@
+"""The outcome of holding results against R."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.record import Record, record
+from smallsample.core.result import Result
+from smallsample.r.catalogue import witness_named
+from smallsample.r.code import data_code
+from smallsample.r.compare import Row
+
+SOURCES = {
+    "live": "R ran live",
+    "recorded": "R did not run: its answers were recorded earlier",
+    "printed": "R did not run: the figures were typed in",
+    "none": "R did not run, and nothing was compared",
+}
+COLUMNS = ("quantity", "term", "python", "r", "difference", "tolerance", "agrees")
+SHOWN_DISAGREEMENTS = 20
+
+
+@record
+class Check(Record):
+    """One witness's word on one result.
+
+    Attributes:
+        position: The result's place in ``CrossCheck.results``.
+        source: A key of ``SOURCES``.
+        rows: ``COLUMNS``, then each tolerance's ``rule`` and ``reason``.
+    """
+
+    position: int
+    witness: str
+    source: str
+    versions: Mapping[str, str]
+    rows: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    @property
+    def agrees(self) -> bool:
+        """Whether every row agrees. Rows of nothing but missing numbers prove nothing."""
+        return bool(self.rows["agrees"].all() and self.rows["python"].notna().any())
+
+
+def tabulate(rows: Iterable[Row]) -> pd.DataFrame:
+    """Return comparison rows as the table of a `Check`."""
+    cells = [
+        (*(getattr(row, name) for name in COLUMNS), str(row.rule), row.rule.reason) for row in rows
+    ]
+    table = pd.DataFrame(cells, columns=[*COLUMNS, "rule", "reason"])
+    return table.astype({**dict.fromkeys(COLUMNS[2:6], float), "agrees": bool})
+
+
+def share_of_tolerance(rows: pd.DataFrame) -> pd.Series[float]:
+    """Return each difference as a share of its tolerance: above one, it disagrees."""
+    shares = rows["difference"] / rows["tolerance"]
+    return shares.where(rows["difference"] != 0, 0.0).fillna(np.inf)
+
+
+@record
+class CrossCheck(Result):
+    """Results beside R's answers. It is true in a condition if, and only if, it agrees."""
+
+    results: tuple[Result, ...]
+    checks: tuple[Check, ...]
+
+    @property
+    def agrees(self) -> bool:
+        """Whether every result was compared, and every number is within its tolerance."""
+        return bool(self.checks) and all(check.agrees for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.agrees
+
+    @property
+    def live(self) -> bool:
+        """Whether R ran for all of it, rather than a recorded answer being used."""
+        return all(check.source == "live" for check in self.checks)
+
+    @property
+    def verdict(self) -> str:
+        """``"agrees"``, ``"disagrees"``, or ``"not checked"`` if a result had no answer."""
+        if any(not check.agrees and check.source != "none" for check in self.checks):
+            return "disagrees"
+        return "agrees" if self.agrees else "not checked"
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The versions of R and of the packages that answered."""
+        found: dict[str, dict[str, None]] = {}
+        for check in self.checks:
+            for name, version in check.versions.items():
+                found.setdefault(name, {})[version] = None
+        return {name: " and ".join(versions) for name, versions in found.items()}
+
+    @property
+    def r_code(self) -> str:
+        """A script, with the data in it, that makes the same calls in R."""
+        blocks = []
+        for position, result in enumerate(self.results):
+            calls = [self.code_of(check) for check in self.checks if check.position == position]
+            if any(calls):
+                blocks += [data_code(result.call), *dict.fromkeys(calls)]
+        return "\n\n".join(block.strip() for block in blocks if block) + "\n"
+
+    def code_of(self, check: Check) -> str:
+        """The R code of one check, without the data."""
+        if not check.witness or check.source == "printed":
+            return ""
+        return witness_named(check.witness).code(self.results[check.position].call)
+
+    @property
+    def title(self) -> str:
+        return f"Cross-check with R: {self.verdict}"
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        table = self.to_frame()
+        sources = dict.fromkeys(SOURCES[check.source] for check in self.checks)
+        versions = ", ".join(f"{name} {version}" for name, version in self.versions.items())
+        return [
+            ("Source", "; ".join(sources)),
+            *([("Versions", versions)] if versions else []),
+            ("Numbers within tolerance", f"{table['agrees'].sum()} of {len(table)}"),
+        ]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a number: result (from 1), witness, then the columns of ``COLUMNS``."""
+        tables = [
+            check.rows.assign(result=check.position + 1, witness=check.witness)
+            for check in self.checks
+        ]
+        joined = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
+        return joined[["result", "witness", *COLUMNS]]
+
+    def shown_frame(self) -> pd.DataFrame:
+        """The worst row of each quantity, and the first rows that disagree."""
+        table = CrossCheck.to_frame(self)
+        groups = [table["result"], table["witness"], table["quantity"]]
+        worst = share_of_tolerance(table).groupby(groups, sort=False).idxmax()
+        failing = table.index[~table["agrees"]][:SHOWN_DISAGREEMENTS]
+        shown = table.loc[sorted({*worst, *failing})]
+        return shown.drop(columns="result") if len(self.results) == 1 else shown
+
+    def remarks(self) -> Sequence[str]:
+        notes = dict.fromkeys(note for check in self.checks for note in check.notes)
+        cut = len(self.shown_frame()) < len(self.to_frame())
+        hint = "The largest difference of each quantity is shown; to_frame() has every number."
+        return [*self.notes, *notes, *([hint] if cut else [])]
+
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Return the validation report, one self-contained page, and write it to ``path``."""
+        from smallsample.report.validation import validation_report
+
+        return validation_report(self, path)

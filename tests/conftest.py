@@ -1,0 +1,75 @@
+"""When tests that need live R run, and which of them may skip.
+
+``@pytest.mark.r("package", ...)`` skips a test where R or a package is missing. With
+``SMALLSAMPLE_REQUIRE_R=1`` it fails instead, unless all that is missing are packages that Debian
+lacks. Every such skip is listed in the summary. ``@pytest.mark.slow_r`` needs ``--slow-r``.
+"""
+
+import os
+from functools import cache
+
+import pytest
+
+from smallsample.r.requirements import CRAN_ONLY
+from smallsample.r.session import why_unavailable
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+SKIPPED = "live R test, without "
+
+obstacle = cache(why_unavailable)
+
+
+def r_is_required():
+    return os.environ.get("SMALLSAMPLE_REQUIRE_R") == "1"
+
+
+def need_r(*packages):
+    """Skip the running test, or fail it, unless R runs and has the packages."""
+    missing = ["R"] if obstacle() else [package for package in packages if obstacle(package)]
+    for package in missing:
+        if r_is_required() and package not in CRAN_ONLY:
+            reason = obstacle() or obstacle(package)
+            pytest.fail(f"SMALLSAMPLE_REQUIRE_R=1, but: {reason}", pytrace=False)
+    if missing:
+        pytest.skip(SKIPPED + ", ".join(missing))
+
+
+@pytest.fixture(name="need_r", scope="session")
+def need_r_fixture():
+    """The marker as a function, for a test that learns its packages only as it runs."""
+    return need_r
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow-r", action="store_true", help="also run tests that take R minutes")
+
+
+def pytest_collection_modifyitems(config, items):
+    slow = [item for item in items if item.get_closest_marker("slow_r")]
+    if slow and not config.getoption("--slow-r"):
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if not item.get_closest_marker("slow_r")]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    markers = list(item.iter_markers("r"))
+    if markers:
+        need_r(*dict.fromkeys(package for marker in markers for package in marker.args))
+
+
+def pytest_terminal_summary(terminalreporter):
+    skipped = {}
+    for report in terminalreporter.stats.get("skipped", []):
+        _, found, missing = report.longrepr[2].partition(SKIPPED)
+        if found:
+            skipped.setdefault(missing, []).append(report.nodeid)
+    if not skipped:
+        return
+    terminalreporter.section(f"{sum(map(len, skipped.values()))} live R tests skipped")
+    for missing, names in sorted(skipped.items()):
+        terminalreporter.line(f"{len(names)} without {missing}")
+        if r_is_required():
+            for name in sorted(names):
+                terminalreporter.line(f"  {name}")

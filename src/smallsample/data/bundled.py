@@ -149,4 +149,4 @@ def load(name: str) -> pd.DataFrame:
     """
     table = resources.files("smallsample.data") / "tables" / f"{describe(name).name}.csv"
     with table.open("rb") as stream:
-        return pd.read_csv(stream, float_precision="round_trip")
+        return pd.read_csv(stream)

@@ -44,7 +44,7 @@ def _convert(data: object) -> pd.DataFrame:
         return _from_arrow(data)
     advice = " To read a file, use read_table(path)." if _is_path(data) else ""
     raise DataError(
-        f"The data must be a pandas, Polars or Arrow table or a dict of columns, not {kind}.{advice}"
+        f"The data must be a pandas, Polars or Arrow table or a dict, not {kind}.{advice}"
     )
 
 

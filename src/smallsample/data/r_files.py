@@ -1,0 +1,148 @@
+"""Read a data frame from R's .rds and .RData files, without R.
+
+`rdata` parses the file. Only the chosen data frame is converted, so a workspace may also hold
+functions, fits and anything else.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.checks import require
+from smallsample.data.names import choose_table, column_names, row_index
+from smallsample.data.options import ReadOptions
+from smallsample.errors import DataError, SmallSampleWarning, warn
+
+_LATIN1_FLAG, _UTF8_FLAG = 4, 8
+
+
+def read_r_file(content: bytes, kind: str, options: ReadOptions) -> pd.DataFrame:
+    """Return the data frame of an "rds" file, or the chosen or only one of an "rdata" file."""
+    rdata = require("rdata", extra="io", purpose="Reading R files")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            parsed = rdata.parser.parse_data(content, extension=".rds" if kind == "rds" else ".rda")
+    except Exception as error:  # the parser has no error type of its own
+        raise DataError(
+            f"The R file is damaged, or holds an object that cannot be read ({error!r}). "
+            "Save the data frame alone, with saveRDS."
+        ) from error
+    encoding = options.encoding or parsed.extra.encoding or "utf-8"
+    objects = _Objects(encoding, options)
+    return objects.table(objects.choose(parsed.object, kind))
+
+
+def _type(node: Any) -> str:
+    return str(node.info.type.name)
+
+
+class _Objects:
+    """Converts the nodes of one parsed file."""
+
+    def __init__(self, encoding: str, options: ReadOptions) -> None:
+        self.encoding = encoding
+        self.options = options
+
+    def choose(self, root: Any, kind: str) -> Any:
+        """Return the data frame to read: the root, or one in a workspace or a named list."""
+        if self.is_frame(root):
+            return root
+        named = self.pairs(root) if kind == "rdata" else self.elements(root)
+        frames = [name for name, node in named.items() if self.is_frame(node)]
+        if not frames:
+            raise DataError("The R file holds no data frame. Save one made with as.data.frame.")
+        if self.options.sheet is not None:
+            return named[choose_table(self.options.sheet, frames, "data frame")]
+        if len(frames) > 1:
+            raise DataError(
+                f"The R file holds several data frames: {', '.join(map(repr, frames))}. "
+                f"Choose one, as in {self.options.spell('sheet', frames[0])}."
+            )
+        return named[frames[0]]
+
+    def table(self, frame: Any) -> pd.DataFrame:
+        """Convert a data frame. A matrix column `m` becomes `m.1`, `m.2`, ..., as R prints it."""
+        headers, columns = [], []
+        for name, node in zip(self.attribute(frame, "names"), frame.value, strict=True):
+            shape = self.attribute(node, "dim")
+            if _type(node) not in ("LGL", "INT", "REAL", "STR") or len(shape) > 2:
+                warn(f"Column {name!r} is not a plain vector and was left out.", SmallSampleWarning)
+                continue
+            values = self.column(node)
+            rows, count = shape if len(shape) == 2 else (len(values), 1)
+            for place in range(count):
+                headers.append(name if count == 1 else f"{name}.{place + 1}")
+                columns.append(values[place * rows : (place + 1) * rows])
+        names = column_names([header or "" for header in headers], check_names=False)
+        table = pd.DataFrame(dict(zip(names, columns, strict=True)))
+        row_names = self.attribute(frame, "row.names")
+        stated = None if None in row_names or not row_names else [*map(str, row_names)]
+        return table.set_axis(row_index(stated, len(table)))
+
+    def column(self, node: Any) -> Any:
+        """Convert a vector, keeping missing values, and a factor's levels in their order."""
+        if _type(node) == "STR":
+            return np.array([np.nan if text is None else text for text in self.items(node)], object)
+        classes = self.attribute(node, "class")
+        values, absent = np.ma.getdata(node.value), np.ma.getmaskarray(node.value)
+        if "factor" in classes:
+            levels = ["NA" if level is None else level for level in self.attribute(node, "levels")]
+            codes = np.where(absent, 0, values) - 1
+            return pd.Categorical.from_codes(codes, pd.Index(levels), ordered="ordered" in classes)
+        if _type(node) == "LGL":
+            return pd.arrays.BooleanArray(values, absent) if absent.any() else values
+        if "integer64" in classes:
+            values = values.astype(np.float64).view(np.int64)
+            absent = values == np.iinfo(np.int64).min
+        elif _type(node) == "REAL":
+            absent = absent | np.isnan(values)  # R's NA is a signalling NaN, which NumPy warns of
+        if values.dtype.kind == "i" and not absent.any():
+            numbers = values.astype(np.int64)
+        else:
+            numbers = np.where(absent, np.nan, values)
+        if "Date" in classes or "POSIXct" in classes:
+            return pd.to_datetime(numbers, unit="D" if "Date" in classes else "s", errors="coerce")
+        return numbers
+
+    def is_frame(self, node: Any) -> bool:
+        return _type(node) == "VEC" and "data.frame" in self.attribute(node, "class")
+
+    def attribute(self, node: Any, name: str) -> list[Any]:
+        found = self.pairs(node.attributes).get(name)
+        return [] if found is None else self.items(found)
+
+    def items(self, vector: Any) -> list[Any]:
+        if _type(vector) == "STR":
+            return [self.string(item) for item in vector.value]
+        return list(vector.value.tolist())
+
+    def elements(self, node: Any) -> dict[str, Any]:
+        if _type(node) != "VEC":
+            return {}
+        return dict(zip(self.attribute(node, "names"), node.value, strict=False))
+
+    def pairs(self, node: Any) -> dict[str, Any]:
+        """Return the entries of a pairlist, R's form for attributes and for a workspace."""
+        entries = {}
+        while node is not None and _type(node) == "LIST":
+            symbol = node.tag.referenced_object or node.tag
+            entries[self.string(symbol.value) or ""], node = node.value
+        return entries
+
+    def string(self, node: Any) -> str | None:
+        if node.value is None:
+            return None
+        flags = node.info.gp
+        marked = "utf-8" if flags & _UTF8_FLAG else "cp1252" if flags & _LATIN1_FLAG else None
+        for encoding in [marked] if marked else [self.encoding, "utf-8"]:
+            try:
+                return str(node.value.decode(encoding))
+            except (UnicodeDecodeError, LookupError):
+                continue
+        raise DataError(
+            f"The text {node.value[:40]!r} in the R file is not {marked or self.encoding}. "
+            f"Give its encoding with {self.options.name('encoding')}."
+        )

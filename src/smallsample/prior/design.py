@@ -1,0 +1,323 @@
+"""The functions b and s of an interval that uses uncertain prior information."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from smallsample.core.checks import check_number
+from smallsample.core.record import Call, record
+from smallsample.core.result import Result
+from smallsample.core.types import Floats
+from smallsample.errors import AccuracyWarning, ConvergenceError, InputError, warn
+from smallsample.prior import accuracy, integrals, plots
+from smallsample.prior.settings import Settings, make_settings
+from smallsample.prior.solver import Solution, solve
+
+# Shortfalls in coverage on R's rule, as shares of alpha: past the first there is a warning, and
+# past the second the rule has broken down and the design is solved precisely.
+NOTABLE_SHORTFALL = 0.01
+UNUSABLE_SHORTFALL = 0.25
+
+
+@record
+class CIUUPIDesign(Result):
+    """The interval ``estimate - se * b(x) +/- se * s(x)``, where ``x`` tests the prior information.
+
+    Gamma is the true value that ``x`` estimates: the error of the prior information, in standard
+    errors. SEL is the scaled expected length, relative to the usual interval.
+
+    Attributes:
+        rho: The correlation of the estimates of theta and tau.
+        df: The degrees of freedom of the variance; None if it is known.
+        d: From this value of ``|x|`` on, the interval is the usual one.
+        intervals: The number of spline intervals in [0, d].
+        bsvec: The knot values in R's order: b at the inner knots, then s from 0 on.
+        lam: The weight on the expected length at all gamma; NaN where it is not known.
+        min_coverage: The true minimum of the coverage over gamma.
+        gain: ``1 - SEL(0)**2``.
+        loss: The largest value of ``SEL(gamma)**2 - 1``.
+    """
+
+    rho: float
+    alpha: float
+    df: int | None
+    spline: str
+    objective: int
+    d: float
+    intervals: int
+    bsvec: Floats
+    lam: float
+    min_coverage: float
+    gain: float
+    loss: float
+
+    @cached_property
+    def settings(self) -> Settings:
+        """The problem that this design solves."""
+        return Settings(
+            self.rho, self.alpha, self.df, self.spline, self.objective, self.d, self.intervals
+        )
+
+    @property
+    def knots(self) -> Floats:
+        """The knots of the splines, from 0 to d."""
+        return np.linspace(0, self.d, self.intervals + 1)
+
+    @property
+    def critical_value(self) -> float:
+        """The half-width of the usual interval in standard errors, which s reaches at d."""
+        return self.settings.critical
+
+    def b(self, x: ArrayLike) -> Any:
+        """The shift of the centre, in standard errors: an odd function, for a number or array."""
+        return self._map("b", "x", x, lambda at: self.settings.functions(self.bsvec, at)[0])
+
+    def s(self, x: ArrayLike) -> Any:
+        """The half-width, in standard errors: an even function, for a number or an array."""
+        return self._map("s", "x", x, lambda at: self.settings.functions(self.bsvec, at)[1])
+
+    def coverage(self, gamma: ArrayLike) -> Any:
+        """The true coverage probability, for a number or an array."""
+
+        def native(at: Floats) -> Floats:
+            return integrals.coverage(self.settings, self._coverage_rule, self.bsvec, at)
+
+        return self._map("coverage", "gamma", gamma, native)
+
+    def scaled_length(self, gamma: ArrayLike, definition: int | None = None) -> Any:
+        """The expected length relative to the usual interval, for a number or an array.
+
+        ``definition`` 1 is the ratio of expected lengths and 2 the expected ratio of lengths.
+        They differ only if the variance is estimated. The default is the design's ``objective``.
+        """
+        chosen = self.objective if definition is None else definition
+        if chosen not in (1, 2):
+            raise InputError(f"definition must be 1 or 2, not {definition!r}.")
+
+        def native(at: Floats) -> Floats:
+            matrix = integrals.length_matrix(self.settings, self._length_rule, at, chosen)
+            return 1 + matrix @ (self.bsvec - self.settings.usual_bsvec())
+
+        return self._map(f"scaled_length_{chosen:g}", "gamma", gamma, native)
+
+    def _map(
+        self, question: str, name: str, given: ArrayLike, native: Callable[[Floats], Floats]
+    ) -> Any:
+        points = _numbers(name, given)
+        values, known = np.full(points.shape, np.nan), ~np.isnan(points)
+        at = points[known].clip(-1e100, 1e100)
+        if self.engine.native:
+            values[known] = native(at)
+        else:
+            values[known] = self.engine.ask(self.call, "curve", design=self, curve=question, at=at)
+        return values if values.ndim else float(values)
+
+    @cached_property
+    def _coverage_rule(self) -> integrals.Rule:
+        return accuracy.coverage_rule(self.settings, self.bsvec)
+
+    @cached_property
+    def _length_rule(self) -> integrals.Rule:
+        return accuracy.length_rule(self.settings, self.bsvec)
+
+    @property
+    def title(self) -> str:
+        variance = "known variance" if self.df is None else f"{self.df} degrees of freedom"
+        level = f"{100 * (1 - self.alpha):g}%"
+        return f"Design of a {level} interval that uses uncertain prior information ({variance})"
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        return [
+            ("Rho", self.rho),
+            ("Splines", f"{self.spline}, {self.intervals} intervals up to d = {self.d:.6g}"),
+            *([] if math.isnan(self.lam) else [("Lambda", self.lam)]),
+            ("Minimum coverage", f"{self.min_coverage:.7f}"),
+            ("Gain in squared length if the prior information is right", self.gain),
+            ("Largest loss if it is wrong", self.loss),
+        ]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The knots ``x``, with ``b`` and ``s`` at each."""
+        shifts, widths = np.split(self.bsvec, [self.intervals - 1])
+        return pd.DataFrame(
+            {"x": self.knots, "b": [0.0, *shifts, 0.0], "s": [*widths, self.critical_value]}
+        )
+
+    def plot(self, kind: str = "all", *, ax: Any = None) -> Any:
+        """Draw ``"b"``, ``"s"``, ``"coverage"`` or ``"length"``, and return the axes.
+
+        ``"all"`` draws the four on a new figure, or on four given axes, and returns their list.
+        """
+        return plots.plot_design(self, kind, ax)
+
+
+def ciuupi_design(
+    rho: float,
+    *,
+    alpha: float = 0.05,
+    df: int | None = None,
+    spline: str = "natural",
+    objective: int = 1,
+    lam: float | None = None,
+    d: float | None = None,
+    intervals: int | None = None,
+    grid_points: int | None = None,
+    precise: bool = False,
+    bsvec: ArrayLike | None = None,
+) -> CIUUPIDesign:
+    """Design a confidence interval for theta that uses the uncertain information ``tau = t``.
+
+    The defaults give the answer of R's ``ciuupi::bs_ciuupi`` for a known variance, and that of
+    ``ciuupi2::bsciuupi2`` (Kabaila and Giri) for an estimated one.
+
+    Args:
+        rho: The correlation of the estimates of theta and tau.
+        alpha: One less the minimum coverage.
+        df: The residual degrees of freedom, or None if the variance is known.
+        spline: ``"natural"``, or ``"clamped"`` for no slope at d.
+        objective: The definition of scaled expected length: 1 is a ratio of expected lengths,
+            and 2 an expected ratio.
+        lam: The weight on the expected length at all gamma, against that at 0. By default, the
+            standard value, at which the gain equals the largest loss.
+        d: The value of ``|x|`` from which the interval is the usual one. By default, R's.
+        intervals: The number of spline intervals in [0, d]. By default, R's. Ranathunga (2021)
+            has ``d=6, intervals=6`` for a known variance.
+        grid_points: The number of values of gamma in [0, d] at which the coverage is imposed.
+            By default, R's.
+        precise: Keep the true coverage within 1e-6 of nominal at every gamma, by a finer
+            quadrature than R's and by imposing it wherever it has a minimum.
+        bsvec: Knot values, in R's order, to take as they are in place of solving.
+    """
+    options: dict[str, Any] = {"alpha": alpha, "df": df, "spline": spline, "objective": objective}
+    options |= {"d": d, "intervals": intervals, "grid_points": grid_points}
+    if lam is not None and check_number("lam", lam) <= 0:
+        raise InputError(f"lam must be positive, not {lam}.")
+    if bsvec is None:
+        settings = make_settings(rho, **options)
+        found = _solved(dataclasses.replace(settings, rho=abs(settings.rho)), lam, bool(precise))
+        knot_values = found.solution.bsvec.copy()
+        knot_values[: settings.intervals - 1] *= math.copysign(1, rho)
+    else:
+        bsvec = knot_values = _check_bsvec(bsvec, intervals)
+        settings = make_settings(rho, **(options | {"intervals": (knot_values.size + 1) // 2}))
+        found = _assess(settings, Solution(knot_values, lam or math.nan, converged=True))
+    warnings = [*found.warnings, *_shortfall_warnings(settings, found, solved=bsvec is None)]
+    for message in warnings:
+        warn(message, AccuracyWarning)
+    return CIUUPIDesign(
+        call=Call.of("ciuupi_design", rho=rho, **options, lam=lam, precise=precise, bsvec=bsvec),
+        notes=(*warnings, *_gain_notes(settings, found)),
+        rho=settings.rho,
+        alpha=settings.alpha,
+        df=settings.df,
+        spline=settings.spline,
+        objective=settings.objective,
+        d=settings.d,
+        intervals=settings.intervals,
+        bsvec=knot_values,
+        lam=found.solution.lam,
+        min_coverage=found.min_coverage,
+        gain=found.gain,
+        loss=found.loss,
+    )
+
+
+def clear_cache() -> None:
+    """Forget the designs that have been solved in this process."""
+    _solved.cache_clear()
+
+
+@dataclasses.dataclass(frozen=True)
+class _Assessment:
+    solution: Solution
+    min_coverage: float
+    gain: float
+    loss: float
+    warnings: tuple[str, ...]
+
+
+@lru_cache(maxsize=512)
+def _solved(settings: Settings, lam: float | None, precise: bool) -> _Assessment:
+    solution = solve(settings, lam, precise=precise)
+    if solution.converged:
+        found = _assess(settings, solution)
+        if precise or _shortfall(settings, found) < UNUSABLE_SHORTFALL:
+            return found
+    if precise:
+        raise ConvergenceError(
+            f"No design was found for |rho| = {settings.rho:g}, alpha = {settings.alpha:g} and "
+            f"df = {settings.df}. Try fewer intervals, another d, or a given lam."
+        )
+    found = _solved(settings, lam, True)
+    reason = "R's quadrature breaks down at these settings, so this is the precise design."
+    return dataclasses.replace(found, warnings=(reason, *found.warnings))
+
+
+def _assess(settings: Settings, solution: Solution) -> _Assessment:
+    bsvec = solution.bsvec
+    if settings.functions(bsvec, np.linspace(0, settings.d, 500))[1].min() <= 0:
+        raise InputError("These knot values make the half-width s negative; it must be positive.")
+    covered = accuracy.coverage_minima(settings, accuracy.coverage_rule(settings, bsvec), bsvec)[1]
+    gain, loss = accuracy.gain_and_loss(settings, accuracy.length_rule(settings, bsvec), bsvec)
+    unbalanced = (
+        "No lambda makes the gain equal the largest loss, as the optimum jumps from one shape to "
+        "another. This is the nearest design; its coverage is not affected."
+    )
+    warnings = () if solution.balanced else (unbalanced,)
+    # The coverage tends to its nominal value as gamma grows, so its infimum is no higher.
+    least = min(float(covered.min()), 1 - settings.alpha)
+    return _Assessment(solution, least, gain, loss, warnings)
+
+
+def _shortfall(settings: Settings, found: _Assessment) -> float:
+    return (1 - settings.alpha - found.min_coverage) / settings.alpha
+
+
+def _shortfall_warnings(settings: Settings, found: _Assessment, *, solved: bool) -> list[str]:
+    if _shortfall(settings, found) < NOTABLE_SHORTFALL:
+        return []
+    cause = (
+        "R's quadrature is coarse at these settings; precise=True mends that."
+        if solved
+        else "Check that bsvec was made for this rho, alpha, df, d and spline."
+    )
+    return [
+        f"The true minimum coverage is {found.min_coverage:.6f}, below {1 - settings.alpha:g}. "
+        + cause
+    ]
+
+
+def _gain_notes(settings: Settings, found: _Assessment) -> list[str]:
+    if abs(found.gain) > 1e-6 or found.loss > 1e-6:
+        return []
+    remedy = " A larger d leaves it more room." if abs(settings.rho) > 0.5 else ""
+    return [f"The prior information gains nothing here: this is the usual interval.{remedy}"]
+
+
+def _check_bsvec(bsvec: ArrayLike, intervals: int | None) -> Floats:
+    values = _numbers("bsvec", bsvec)
+    if values.ndim != 1 or values.size < 3 or values.size % 2 == 0 or not np.isfinite(values).all():
+        raise InputError(
+            "bsvec must be a vector of 2 * intervals - 1 finite numbers: b at the inner knots, "
+            f"then s from 0 on. It has shape {values.shape}."
+        )
+    if intervals is not None and values.size != 2 * intervals - 1:
+        raise InputError(
+            f"With {intervals} intervals, bsvec has {2 * intervals - 1} values, not {values.size}."
+        )
+    return values
+
+
+def _numbers(name: str, given: ArrayLike) -> Floats:
+    try:
+        return np.array(given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers, not {given!r}.") from error

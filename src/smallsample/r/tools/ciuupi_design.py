@@ -1,0 +1,243 @@
+"""Designs from R's ciuupi (known variance) and ciuupi2 (estimated variance)."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smallsample.core.record import Call
+from smallsample.core.types import Floats
+from smallsample.errors import InputError
+from smallsample.prior import design as native
+from smallsample.prior.design import CIUUPIDesign
+from smallsample.prior.settings import Settings, default_d, make_settings
+from smallsample.r.code import literal
+from smallsample.r.compare import Row, compare
+from smallsample.r.engine import REngine
+from smallsample.r.session import call_r
+from smallsample.r.tolerances import Tolerance
+from smallsample.r.witness import Witness
+
+KNOWN_KNOTS = Tolerance(
+    5e-4, "absolute", "R stops its search for lambda at about 1e-4, which moves b and s as much."
+)
+ESTIMATED_KNOTS = Tolerance(
+    1e-3,
+    "absolute",
+    "R's searches for lambda and for the range of its nine-point rule stop at about 1e-4.",
+)
+LAMBDA = Tolerance(2e-4, "absolute", "R stops its search for lambda at about 1e-4.")
+SAME_FORMULA = Tolerance(1e-10, "absolute", "The same spline or formula, up to rounding.")
+SAME_INTEGRAL = Tolerance(
+    1e-6, "absolute", "The same integral: within 2e-7 here, and on 20 nodes an interval in R."
+)
+CHI_INTEGRAL = Tolerance(
+    2e-5,
+    "absolute",
+    "R integrates over the estimated variance on 33 fixed points, whose error grows as the "
+    "degrees of freedom fall and rho rises; the library refines its rule until it settles.",
+)
+SOLVED_COVERAGE = Tolerance(
+    2e-5, "absolute", "Knot values that differ slightly, under the same coverage constraints."
+)
+SOLVED_LENGTH = Tolerance(5e-4, "absolute", "The tolerance of s, over a critical value near 2.")
+
+POINTS = np.array([0, 0.3, 0.5, 1, 1.7, 2, 3, 4, 5, 6, 8, 12])
+_CHOICES = ("alpha", "df", "spline", "objective", "d", "intervals", "grid_points")
+
+
+def packages(df: int | None) -> tuple[str]:
+    """The R package for a known or an estimated variance."""
+    return ("ciuupi",) if df is None else ("ciuupi2",)
+
+
+def r_settings(settings: Settings, bsvec: Floats | None = None) -> dict[str, Any]:
+    """A design as the R scripts take it; without knot values, R solves for them."""
+    return {
+        "alpha": settings.alpha,
+        "rho": settings.rho,
+        "m": settings.df,
+        "natural": int(settings.spline == "natural"),
+        "obj": settings.objective,
+        "d": settings.d,
+        "n.ints": settings.intervals,
+        "bsvec": bsvec,
+    }
+
+
+def r_can_evaluate(settings: Settings) -> bool:
+    """Whether R takes such knot values: ciuupi2 fixes d and the number of intervals."""
+    usual_d = default_d(settings.rho, settings.alpha, settings.df)
+    return settings.df is None or (settings.d == usual_d and settings.intervals == 6)
+
+
+def _settings(call: Call) -> Settings:
+    options = {name: call.arguments[name] for name in _CHOICES}
+    if call.arguments["bsvec"] is not None:
+        options["intervals"] = (np.size(call.arguments["bsvec"]) + 1) // 2
+    return make_settings(call.arguments["rho"], **options)
+
+
+def _r_can_solve(call: Call) -> bool:
+    own = ("lam", "d", "intervals", "grid_points", "bsvec")
+    return not call.arguments["precise"] and all(call.arguments[name] is None for name in own)
+
+
+def _ask(settings: Settings, bsvec: Floats | None, at: Floats = POINTS) -> Any:
+    return call_r("ciuupi", "describe_design", design=r_settings(settings, bsvec), at=at)
+
+
+def ciuupi_design(
+    rho: float,
+    *,
+    alpha: float = 0.05,
+    df: int | None = None,
+    spline: str = "natural",
+    objective: int = 1,
+    lam: float | None = None,
+    d: float | None = None,
+    intervals: int | None = None,
+    grid_points: int | None = None,
+    precise: bool = False,
+    bsvec: ArrayLike | None = None,
+) -> CIUUPIDesign:
+    """The design by ``ciuupi::bs_ciuupi`` or ``ciuupi2::bsciuupi2``, which take many minutes.
+
+    R solves only at its own ``lam``, ``d``, ``intervals`` and grid. With ``bsvec`` it is quick,
+    as it only evaluates. The minimum coverage and the largest loss are R's, at steps of 0.05.
+    """
+    given = None if bsvec is None else np.array(bsvec, dtype=float)
+    options: dict[str, Any] = {"alpha": alpha, "df": df, "spline": spline, "objective": objective}
+    options |= {"d": d, "intervals": intervals, "grid_points": grid_points}
+    call = Call.of("ciuupi_design", rho=rho, **options, lam=lam, precise=precise, bsvec=given)
+    settings = _settings(call)
+    if not (_r_can_solve(call) if given is None else r_can_evaluate(settings)):
+        raise InputError(
+            "R's ciuupi and ciuupi2 do not take lam, d, intervals, grid_points or precise; only "
+            "smallsample.ciuupi_design does."
+        )
+    answer = _ask(settings, given, np.arange(0, settings.gamma_max + 2, 0.05))
+    lengths = answer[f"scaled_length_{settings.objective}"]
+    shape = dataclasses.asdict(settings)
+    del shape["grid_points"]
+    return CIUUPIDesign(
+        call=call,
+        engine=REngine.of("ciuupi_design", packages(settings.df)),
+        **shape,
+        bsvec=answer["bsvec"],
+        lam=answer.get("lambda", lam or math.nan),
+        min_coverage=float(answer["coverage"].min()),
+        gain=1 - float(lengths[0]) ** 2,
+        loss=float(lengths.max()) ** 2 - 1,
+    )
+
+
+def _curve(call: Call, *, design: CIUUPIDesign, curve: str, at: Floats) -> Any:
+    chosen = r_settings(design.settings, design.bsvec)
+    return call_r("ciuupi", "design_curve", design=chosen, curve=curve, at=at)
+
+
+def _compare_curves(
+    result: CIUUPIDesign, answer: Any, splines: Tolerance, coverage: Tolerance, length: Tolerance
+) -> Iterator[Row]:
+    at = answer["at"]
+    terms = [f"at {point:g}" for point in at]
+    yield from compare("b", result.b(at), answer["b"], splines, terms=terms)
+    yield from compare("s", result.s(at), answer["s"], splines, terms=terms)
+    yield from compare("coverage", result.coverage(at), answer["coverage"], coverage, terms=terms)
+    least = answer["coverage"].min()
+    yield from compare("minimum coverage", result.min_coverage, least, coverage, side="at most")
+    for definition in (1,) if result.df is None else (1, 2):
+        ours, theirs = result.scaled_length(at, definition), answer[f"scaled_length_{definition}"]
+        yield from compare(f"scaled length {definition}", ours, theirs, length, terms=terms)
+
+
+def _compare_solution(result: CIUUPIDesign, answer: Any) -> Iterator[Row | str]:
+    knots = KNOWN_KNOTS if result.df is None else ESTIMATED_KNOTS
+    yield from compare("knot value", result.bsvec, answer["bsvec"], knots)
+    if result.df is None:
+        yield from compare("d", result.d, answer["d"], SAME_FORMULA)
+        yield from compare("lambda", result.lam, answer["lambda"], LAMBDA)
+    else:
+        yield "ciuupi2 does not return its lambda."
+    yield from _compare_curves(result, answer, knots, SOLVED_COVERAGE, SOLVED_LENGTH)
+
+
+def _compare_evaluation(result: CIUUPIDesign, answer: Any) -> Iterator[Row | str]:
+    integral = SAME_INTEGRAL if result.df is None else CHI_INTEGRAL
+    if result.call.arguments["bsvec"] is not None:
+        yield from _compare_curves(result, answer, SAME_FORMULA, integral, integral)
+        return
+    yield "R evaluated the library's knot values; it did not solve for them."
+    # A recorded answer belongs to the knot values of its day, which rounding can move a little.
+    yield from compare("knot value given to R", result.bsvec, answer["bsvec"], CHI_INTEGRAL)
+    evaluated = dataclasses.replace(result, bsvec=answer["bsvec"])
+    yield from _compare_curves(evaluated, answer, SAME_FORMULA, integral, integral)
+
+
+def _ask_evaluation(call: Call) -> Any:
+    design = native.ciuupi_design(**call.arguments)
+    return _ask(design.settings, design.bsvec)
+
+
+def design_code(settings: Settings, bsvec: Floats | None) -> str:
+    """R code that defines ``design`` (for ciuupi) or ``bsvec`` (for ciuupi2)."""
+    values = r_settings(settings, bsvec)
+
+    def arguments(*names: str) -> str:
+        return ", ".join(f"{name} = {literal(values[name])}" for name in names)
+
+    if settings.df is None and bsvec is None:
+        return f"design <- ciuupi::bs_ciuupi({arguments('alpha', 'rho', 'natural')})"
+    if settings.df is None:
+        return f"design <- list({arguments('alpha', 'rho', 'natural', 'd', 'n.ints', 'bsvec')})"
+    if bsvec is None:
+        return f"bsvec <- ciuupi2::bsciuupi2({arguments('alpha', 'm', 'rho', 'obj', 'natural')})"
+    return f"bsvec <- {literal(bsvec)}"
+
+
+def _evaluation_code(call: Call) -> str:
+    design = native.ciuupi_design(**call.arguments)
+    values = r_settings(design.settings)
+    if design.df is None:
+        functions, rest = ["ciuupi::cpciuupi", "ciuupi::selciuupi"], "20, design"
+    else:
+        functions = [f"ciuupi2::{name}ciuupi2" for name in ("cp", "sel1", "sel2")]
+        rest = ", ".join(["bsvec", *(literal(values[k]) for k in ("alpha", "m", "rho", "natural"))])
+    lines = [design_code(design.settings, design.bsvec), f"gamma <- {literal(POINTS)}"]
+    return "\n".join([*lines, *(f"{function}(gamma, {rest})" for function in functions)])
+
+
+def _witnesses(solver: str, evaluator: str, df: int | None) -> list[Witness]:
+    def same_variance(call: Call) -> bool:
+        return (call.arguments["df"] is None) == (df is None)
+
+    return [
+        Witness(
+            name=solver,
+            function="ciuupi_design",
+            packages=packages(df),
+            applies=lambda call: same_variance(call) and _r_can_solve(call),
+            ask=lambda call: _ask(_settings(call), None),
+            compare=_compare_solution,
+            code=lambda call: design_code(_settings(call), None),
+            sensitivity=1e-3,
+        ),
+        Witness(
+            name=evaluator,
+            function="ciuupi_design",
+            packages=packages(df),
+            applies=lambda call: same_variance(call) and r_can_evaluate(_settings(call)),
+            ask=_ask_evaluation,
+            compare=_compare_evaluation,
+            code=_evaluation_code,
+        ),
+    ]
+
+
+WITNESSES = [*_witnesses("bs_ciuupi", "cpciuupi", None), *_witnesses("bsciuupi2", "cpciuupi2", 1)]
+EXPORTS = {"ciuupi_design": ciuupi_design}
+QUESTIONS = {"curve": _curve}

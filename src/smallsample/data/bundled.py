@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from importlib import resources
+from typing import IO
 
 import pandas as pd
 
@@ -147,6 +148,11 @@ def load(name: str) -> pd.DataFrame:
         name: "grewal", "pima", "teratology", "depression", "mice", "corneal" or "births".
             `describe(name)` gives the meaning of the columns and the source.
     """
-    table = resources.files("smallsample.data") / "tables" / f"{describe(name).name}.csv"
-    with table.open("rb") as stream:
+    with open_table(name) as stream:
         return pd.read_csv(stream)
+
+
+def open_table(name: str) -> IO[bytes]:
+    """Open a bundled data set's CSV file."""
+    table = resources.files("smallsample.data") / "tables" / f"{describe(name).name}.csv"
+    return table.open("rb")

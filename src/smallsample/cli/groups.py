@@ -1,0 +1,63 @@
+"""Share options between commands.
+
+A command's parameter whose type is a dataclass stands for that class's fields, each of which is an
+annotated typer option or argument. The command receives the filled-in instance.
+"""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Any, get_type_hints
+
+from smallsample.errors import InputError
+
+
+def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Return the command with the flat signature that typer reads."""
+    parameters = _parameters(command)
+    groups = {
+        parameter.name: parameter.annotation
+        for parameter in parameters
+        if isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation)
+    }
+    flat = [
+        member
+        for parameter in parameters
+        for member in (
+            _parameters(groups[parameter.name]) if parameter.name in groups else [parameter]
+        )
+    ]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        filled = {
+            name: group(
+                **{field.name: arguments.pop(field.name) for field in dataclasses.fields(group)}
+            )
+            for name, group in groups.items()
+        }
+        command(**filled, **arguments)
+
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run
+
+
+def _parameters(owner: Callable[..., Any]) -> list[inspect.Parameter]:
+    hints = get_type_hints(owner, include_extras=True)
+    return [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY, annotation=hints[name])
+        for name, parameter in inspect.signature(owner).parameters.items()
+    ]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Return the options that the user gave, so that the library's defaults hold for the rest."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def refuse_options(names: Iterable[str], context: str) -> None:
+    """Stop at the first of these options, which were given and would have no effect."""
+    for name in names:
+        raise InputError(f"--{name.replace('_', '-')} does not apply to {context}.")

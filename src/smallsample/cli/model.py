@@ -1,0 +1,122 @@
+"""The options that describe a model, and the fit that they ask for."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+import smallsample
+from smallsample.cli.groups import given, refuse_options
+from smallsample.cli.reading import FileOptions, names_in
+from smallsample.cli.values import named_numbers
+from smallsample.errors import InputError
+
+if TYPE_CHECKING:
+    from smallsample.models.fit import Fit
+
+METHOD_HELP = (
+    "ml, firth (as brglm2), logistf, cauchy (as bayesglm), glmm, gee, qem or nls. By default ml; "
+    "glmm for a (1 | g) term, gee with --cluster, and nls with --start or a self-starting curve."
+)
+Formula = Annotated[str, Argument(metavar="FORMULA", help='An R formula, such as "y ~ x + g".')]
+Estimator = Annotated[
+    str | None, Option("--fit", metavar="METHOD", help=f"How to fit the model: {METHOD_HELP}")
+]
+
+_GLM = ("family", "link", "weights", "offset")
+_METHODS = {  # the library's function for each method, and the options that it takes
+    "ml": ("glm", _GLM),
+    "firth": ("glm", _GLM),
+    "logistf": ("firth", ("weights", "offset")),
+    "cauchy": ("glm", _GLM),
+    "glmm": ("glmm", (*_GLM, "nodes")),
+    "gee": ("gee", (*_GLM, "cluster", "correlation")),
+    "qem": ("qem", ("cluster",)),
+    "nls": ("nls", ("family", "weights", "start", "lower", "upper")),
+}
+_LOGISTIC = {"family": "binomial", "link": "logit"}
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """The options of the fitting functions."""
+
+    family: Annotated[
+        Literal["binomial", "poisson", "gaussian"] | None,
+        Option(help="The response's distribution. By default binomial, or gaussian for nls."),
+    ] = None
+    link: Annotated[
+        str | None, Option(metavar="NAME", help="The link, such as probit or cloglog.")
+    ] = None
+    weights: Annotated[str | None, Option(metavar="COLUMN", help="Prior weights.")] = None
+    offset: Annotated[str | None, Option(metavar="COLUMN", help="An offset.")] = None
+    nodes: Annotated[
+        int | None, Option(metavar="N", help="glmm: quadrature nodes; 1 is Laplace.")
+    ] = None
+    cluster: Annotated[
+        str | None, Option(metavar="COLUMN", help="gee, qem: the cluster of each row.")
+    ] = None
+    correlation: Annotated[
+        str | None, Option(metavar="NAME", help="gee: the working correlation.")
+    ] = None
+    start: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE,...", help="nls: start values.")
+    ] = None
+    lower: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE,...", help="nls: lower bounds.")
+    ] = None
+    upper: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE,...", help="nls: upper bounds.")
+    ] = None
+
+    def fit(self, file: str, formula: str, method: str | None, reading: FileOptions) -> "Fit":
+        """Read the file and fit the model."""
+        method = self._choose(formula, method)
+        function, accepted = _METHODS[method]
+        options = self._options(method, accepted)
+        if function == "glm":
+            options["method"] = method
+        used = names_in(formula, self.weights, self.offset, self.cluster)
+        # In a curve, a name that is no column is a parameter.
+        data = reading.read(file, used, loosely=method != "nls")
+        fit: Fit = getattr(smallsample, function)(formula, data, **options)
+        return fit
+
+    def _choose(self, formula: str, method: str | None) -> str:
+        from smallsample.core.checks import check_choice
+        from smallsample.formula.parser import parse_formula
+        from smallsample.formula.syntax import Call, walk
+
+        if method is not None:
+            check_choice("The fitting method", method, _METHODS)
+        right = parse_formula(formula).rhs
+        if method in (None, "ml") and _has_random_term(right):
+            return "glmm"
+        self_starting = any(
+            isinstance(node, Call) and node.function.startswith("SS") for node in walk(right)
+        )
+        if method in (None, "ml") and (self.start or self_starting):
+            return "nls"
+        return method or ("gee" if self.cluster else "ml")
+
+    def _options(self, method: str, accepted: tuple[str, ...]) -> dict[str, Any]:
+        options = given(**vars(self))
+        for name in ("start", "lower", "upper"):
+            if name in options:
+                options[name] = named_numbers(options[name], f"--{name}")
+        if method in ("logistf", "qem"):
+            options = {
+                name: value for name, value in options.items() if value != _LOGISTIC.get(name)
+            }
+        refuse_options([name for name in options if name not in accepted], f"the method {method}")
+        if method == "gee" and self.cluster is None:
+            raise InputError("The method gee needs --cluster COLUMN.")
+        return options
+
+
+def _has_random_term(node: Any) -> bool:
+    from smallsample.formula.syntax import is_call, unchain
+
+    first, rest = unchain(node, frozenset("+-"))
+    terms = [first, *(call.arguments[-1] for call in rest)]
+    return any(is_call(term, "(") and is_call(term.arguments[0], "|", "||") for term in terms)

@@ -1,0 +1,139 @@
+"""The options for what a command gives back, and the giving."""
+
+import io
+import re
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from typer import Option
+
+from smallsample.cli.status import DISAGREED, tell
+from smallsample.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from smallsample.core.result import Result
+
+Alpha = Annotated[float, Option(metavar="RATE", help="The error rate: 0.05 gives 95% confidence.")]
+Seed = Annotated[int | None, Option(metavar="N", min=0, help="The seed for random numbers.")]
+
+_PICTURES = (".png", ".svg", ".pdf")
+# A spreadsheet that is set to another separator also starts a cell after a semicolon or a tab.
+_FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[ \"]*[=+@-])")
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """The form of a result, where it goes, and its plot."""
+
+    format: Annotated[
+        Literal["table", "csv", "json"] | None,
+        Option(help="The form of the result. By default table, or what --output ends in."),
+    ] = None
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write the result here.")
+    ] = None
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the result in a .png, .svg or .pdf file.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        check_destination(self.output)
+        check_destination(self.plot)
+        if self.plot and self.plot.suffix.lower() not in _PICTURES:
+            raise InputError(f"--plot takes a .png, .svg or .pdf file, not {str(self.plot)!r}.")
+
+    @property
+    def form(self) -> str:
+        """The format that was asked for, or else the one that the file's name implies."""
+        suffix = self.output.suffix.lower()[1:] if self.output else ""
+        return self.format or (suffix if suffix in ("csv", "json") else "table")
+
+    def show(self, result: "Result") -> None:
+        """Give a result. CSV has no place for its notes, so they go to standard error."""
+        from smallsample.core.files import write_atomically
+
+        picture = _draw(result, self.plot.suffix.lower()[1:]) if self.plot else b""
+        if self.form == "csv":
+            text = safe_csv(result.to_frame())
+            for remark in result.remarks():
+                tell(f"Note: {remark}")
+        else:
+            text = f"{result.to_json() if self.form == 'json' else result.summary()}\n"
+        if self.output:
+            write_atomically(self.output, text)
+        else:
+            if self.form != "table" and isinstance(sys.stdout, io.TextIOWrapper):
+                sys.stdout.reconfigure(encoding="utf-8")
+            print(text, end="", flush=True)
+        if self.plot:
+            write_atomically(self.plot, picture)
+
+
+@dataclass(frozen=True)
+class CheckOptions:
+    """Whether to hold a result against R."""
+
+    check_r: Annotated[
+        bool, Option("--check-r", help="Run the same analysis in R and compare every number.")
+    ] = False
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the comparison with R as an HTML page.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        check_destination(self.report)
+
+    def run(self, result: "Result", output: OutputOptions) -> None:
+        """Compare, and exit with status 1 on a disagreement.
+
+        `--check-r` insists on live R. `--report` alone also takes a recorded answer, or none,
+        and the page says which.
+        """
+        if not (self.check_r or self.report):
+            return
+        from smallsample.r.checking import crosscheck
+
+        check = crosscheck(result, source="live" if self.check_r else "auto")
+        beside_result = output.form == "table" or output.output is not None
+        print(f"\n{check.summary()}", file=sys.stdout if beside_result else sys.stderr, flush=True)
+        if self.report:
+            check.to_html(self.report)
+        if check.verdict == "disagrees":
+            raise typer.Exit(DISAGREED)
+
+
+def check_destination(path: Path | None) -> None:
+    """Refuse a file that cannot be made before the work starts, not after."""
+    if path is not None and path.is_dir():
+        raise InputError(f"Cannot write {str(path)!r}: it is a folder.")
+    if path is not None and not path.parent.is_dir():
+        raise InputError(f"Cannot write {str(path)!r}: there is no folder {str(path.parent)!r}.")
+
+
+def safe_csv(table: "pd.DataFrame") -> str:
+    """Return CSV in which no text can start a spreadsheet formula: such text gets a leading '."""
+
+    def defuse(cell: Any) -> Any:
+        return _FORMULA_START.sub("'", cell) if isinstance(cell, str) else cell
+
+    cells = table.astype(object).map(defuse).rename(columns=defuse)
+    return cells.to_csv(index=False, lineterminator="\n")
+
+
+def _draw(result: "Result", kind: str) -> bytes:
+    from smallsample.core.checks import require
+
+    if not hasattr(result, "plot"):
+        raise InputError(f"This result has no plot ({result.title}).")
+    require("matplotlib", extra="plot", purpose="Plotting").use("agg")
+    pyplot = require("matplotlib.pyplot", extra="plot", purpose="Plotting")
+    result.plot()
+    picture = io.BytesIO()
+    pyplot.gcf().savefig(picture, format=kind, dpi=150)
+    pyplot.close()
+    return picture.getvalue()

@@ -1,0 +1,48 @@
+"""Read the lists, pairs and ranges that options take."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from smallsample.errors import InputError
+
+
+def number(text: str, option: str) -> float:
+    """Read one number."""
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if math.isnan(value):
+        raise InputError(f"{option} needs a number, not {text!r}.")
+    return value
+
+
+def pairs(texts: Iterable[str] | None, option: str) -> dict[str, str]:
+    """Read NAME=VALUE pairs, given one an option or joined by commas."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        for pair in re.split(r",(?=[^,]*=)", text):
+            name, equals, value = (part.strip() for part in pair.partition("="))
+            if not (name and equals and value):
+                raise InputError(f"{option} takes NAME=VALUE, not {pair!r}.")
+            if name in found:
+                raise InputError(f"{option} gives {name!r} twice.")
+            found[name] = value
+    return found
+
+
+def named_numbers(texts: Iterable[str] | None, option: str) -> dict[str, float] | None:
+    """Read NAME=NUMBER pairs; None if there are none."""
+    return {name: number(value, option) for name, value in pairs(texts, option).items()} or None
+
+
+def named_ranges(texts: Iterable[str], option: str) -> dict[str, tuple[float, float]]:
+    """Read NAME=LOW:HIGH pairs. A comma may stand for the colon."""
+    ranges = {}
+    for name, value in pairs(texts, option).items():
+        ends = re.split("[:,]", value)
+        if len(ends) != 2:
+            raise InputError(f"{option} takes NAME=LOW:HIGH, not '{name}={value}'.")
+        ranges[name] = (number(ends[0], option), number(ends[1], option))
+    return ranges

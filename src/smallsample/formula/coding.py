@@ -1,0 +1,125 @@
+"""Turn terms and the values of their variables into the columns of a model matrix."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from smallsample.errors import InputError
+from smallsample.formula.contrasts import contrast_matrix
+from smallsample.formula.evaluation import located
+from smallsample.formula.terms import Terms
+from smallsample.formula.values import Array, Factor, Matrix, Value, as_numbers, check_size
+
+INTERCEPT = "(Intercept)"
+
+
+class Part(NamedTuple):
+    """One variable in one term; for a factor, ``rows`` has the columns' values at each level."""
+
+    label: str
+    names: tuple[str, ...]
+    rows: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """How each term becomes columns."""
+
+    intercept: bool
+    terms: tuple[tuple[Part, ...], ...]
+    names: tuple[str, ...]
+    assign: tuple[int, ...]
+
+    def matrix(self, values: Mapping[str, Value], count: int) -> Array:
+        """Build the columns for ``count`` rows, whose factors have the fitted levels."""
+        check_size(count, len(self.names), "The model matrix")
+        matrix = np.empty((count, len(self.names)))
+        start = int(self.intercept)
+        matrix[:, :start] = 1.0
+        with np.errstate(all="ignore"):
+            for parts in self.terms:
+                block = _block(parts[0], values)
+                for part in parts[1:]:
+                    product = _block(part, values)[:, :, None] * block[:, None, :]
+                    block = product.reshape(count, product.shape[1] * product.shape[2])
+                matrix[:, start : start + block.shape[1]] = block
+                start += block.shape[1]
+        return matrix
+
+
+def plan_coding(terms: Terms, values: Mapping[str, Value], count: int) -> Coding:
+    """Decide the contrasts and the names; the first variable of a term varies fastest."""
+    full = _full_codings(terms, values)
+    widths = (
+        math.prod(_width(values[label], (position, label) in full) for label in term)
+        for position, term in enumerate(terms.terms)
+    )
+    check_size(count, terms.intercept + sum(widths), "The model matrix")
+    names, assign = ([INTERCEPT], [0]) if terms.intercept else ([], [])
+    planned = []
+    for position, term in enumerate(terms.terms):
+        parts = tuple(_part(label, values[label], (position, label) in full) for label in term)
+        term_names: Sequence[str] = parts[0].names
+        for part in parts[1:]:
+            term_names = [f"{first}:{second}" for second in part.names for first in term_names]
+        names += term_names
+        assign += [position + 1] * len(term_names)
+        planned.append(parts)
+    return Coding(terms.intercept, tuple(planned), tuple(names), tuple(assign))
+
+
+def _full_codings(terms: Terms, values: Mapping[str, Value]) -> set[tuple[int, str]]:
+    """Find where a factor gets a column for every level.
+
+    A factor gets contrasts when the rest of its term lies within an earlier term (Chambers and
+    Hastie 1992, section 2.4.1). Without an intercept, the first factor takes its place.
+    """
+    sets = [frozenset(term) for term in terms.terms]
+    factors = [
+        (position, label)
+        for position, term in enumerate(terms.terms)
+        for label in term
+        if isinstance(values[label], Factor)
+    ]
+    full = set() if terms.intercept else set(factors[:1])
+    for position, label in factors:
+        margin = sets[position] - {label}
+        if margin and not any(map(margin.issubset, sets[:position])):
+            full.add((position, label))
+    return full
+
+
+def _width(value: Value, full: bool) -> int:
+    if not isinstance(value, Factor):
+        return len(value.names) if isinstance(value, Matrix) else 1
+    if full:
+        return len(value.levels)
+    return len(value.levels) - 1 if value.contrasts is None else len(value.contrasts.names)
+
+
+def _part(label: str, value: Value, full: bool) -> Part:
+    if not isinstance(value, Factor):
+        suffixes = value.names if isinstance(value, Matrix) and len(value.names) > 1 else ("",)
+        return Part(label, tuple(label + suffix for suffix in suffixes), None)
+    coding = Matrix(np.eye(len(value.levels)), value.levels) if full else _contrasts(label, value)
+    # The code of a missing value, -1, picks the last row.
+    rows = np.vstack([coding.values, np.full(len(coding.names), np.nan)])
+    return Part(label, tuple(label + name for name in coding.names), rows)
+
+
+def _contrasts(label: str, factor: Factor) -> Matrix:
+    kind = "poly" if factor.kind == "ordered" else "treatment"
+    try:
+        return factor.contrasts or contrast_matrix(kind, factor.levels)
+    except InputError as error:
+        raise located(error, label) from None
+
+
+def _block(part: Part, values: Mapping[str, Value]) -> Array:
+    value = values[part.label]
+    if isinstance(value, Factor) and part.rows is not None:
+        return part.rows[value.codes]
+    return value.values if isinstance(value, Matrix) else as_numbers(value)[:, None]

@@ -1,0 +1,138 @@
+"""Read the columns of a table as R values."""
+
+import numbers
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.errors import DataError
+from smallsample.formula.text import format_number
+from smallsample.formula.values import (
+    LOGICAL_LEVELS,
+    Array,
+    Factor,
+    Integer,
+    Logical,
+    Value,
+    as_labels,
+    as_numbers,
+    is_missing,
+    read_number,
+    recode_known,
+)
+
+_LARGEST_INTEGER = 2**31 - 1
+
+
+def read_column(column: "pd.Series[Any]") -> Value:
+    """Read NumPy, nullable, Arrow, categorical, text and object columns."""
+    dtype = column.dtype
+    if isinstance(dtype, pd.CategoricalDtype):
+        codes = column.cat.codes.to_numpy(dtype=np.intp)
+        factor = Factor(codes, (), "ordered" if dtype.ordered else "factor")
+        return factor.relabel([level_label(level) for level in dtype.categories])
+    if dtype.kind == "f":
+        return _floats(column)
+    if dtype.kind in "iu":
+        return _whole(_floats(column))
+    if dtype.kind == "b":
+        return Logical(_floats(column))
+    if dtype.kind not in "OUST":
+        raise _unusable(str(dtype))
+    return _read_objects(column)
+
+
+def level_label(level: object) -> str:
+    """Write a category or a cell as R labels it: 1.0 is ``1`` and True is ``TRUE``."""
+    if isinstance(level, bool | np.bool_):
+        return LOGICAL_LEVELS[int(level)]
+    if isinstance(level, float | np.floating):
+        return format_number(float(level))
+    return level.decode(errors="replace") if isinstance(level, bytes) else str(level)
+
+
+def conform(value: Value, fitted: Value) -> Value:
+    """Give a column of new data the kind, and the levels, that it had in the fitted data."""
+    if isinstance(fitted, Factor):
+        factor = _as_levels_of(value, fitted)
+        if fitted.kind != "text":
+            factor = recode_known(factor, fitted.levels)
+        return replace(factor, kind=fitted.kind)
+    if isinstance(value, Factor):
+        return conform(_from_labels(value, fitted), fitted)
+    values = as_numbers(value)
+    known = values[~np.isnan(values)]
+    if isinstance(fitted, Logical):
+        if not np.isin(known, (0, 1)).all():
+            raise DataError("it was logical in the fitted data, so it must be True or False")
+        return Logical(values)
+    if isinstance(fitted, Integer) and np.isfinite(known).all() and not (known % 1).any():
+        return _whole(values)
+    return values
+
+
+def _floats(column: "pd.Series[Any]") -> Array:
+    if isinstance(column.dtype, np.dtype):
+        return column.to_numpy(dtype=np.float64)
+    return column.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def _whole(values: Array) -> Value:
+    return values if (np.abs(values) > _LARGEST_INTEGER).any() else Integer(values)
+
+
+def _read_objects(column: "pd.Series[Any]") -> Value:
+    try:
+        codes, distinct = pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        raise _unusable("lists or other collections") from None
+    cells = distinct.tolist()
+    factor = Factor(codes, (), "text")
+    if all(isinstance(cell, numbers.Real | Decimal | np.bool_) for cell in cells):
+        values = factor.spread([float(cell) for cell in cells])
+        if cells and all(isinstance(cell, bool | np.bool_) for cell in cells):
+            return Logical(values)
+        whole = all(isinstance(cell, numbers.Integral) for cell in cells)
+        return _whole(values) if whole else values
+    for cell in cells:
+        if not isinstance(cell, str | bytes | numbers.Real | Decimal | np.bool_):
+            raise _unusable(type(cell).__name__)
+    return factor.relabel([level_label(cell) for cell in cells])
+
+
+def _unusable(kind: str) -> DataError:
+    return DataError(
+        f"it holds {kind} values, and a model needs numbers, logicals, text or categories. "
+        "Convert it first; a date can become the days since a starting date."
+    )
+
+
+def _as_levels_of(value: Value, fitted: Factor) -> Factor:
+    """Let the number 10 stand for a level that is written "10" or "10.0"."""
+    factor = as_labels(value)
+    if isinstance(value, Factor):
+        return factor
+    by_number = {read_number(level): level for level in fitted.levels}
+    known = set(fitted.levels)
+    return factor.relabel(
+        [
+            label if label in known else by_number.get(read_number(label), label)
+            for label in factor.levels
+        ]
+    )
+
+
+def _from_labels(factor: Factor, fitted: Value) -> Array:
+    """Let the level "10" stand for the number 10, and "TRUE" for true."""
+    words = {"FALSE": 0.0, "TRUE": 1.0} if isinstance(fitted, Logical) else {}
+    values = factor.spread([words.get(label, read_number(label)) for label in factor.levels])
+    unread = factor.codes[np.isnan(values) & ~is_missing(factor)]
+    if len(unread):
+        kind = "logical" if words else "numeric"
+        raise DataError(
+            f"it was {kind} in the fitted data and now holds {factor.levels[unread[0]]!r}"
+        )
+    return values

@@ -1,0 +1,48 @@
+"""R's contrast matrices, with a row for each level."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from smallsample.errors import DataError, FormulaError, LimitError
+from smallsample.formula.limits import MAX_ORDERED_LEVELS
+from smallsample.formula.values import Matrix, check_size
+
+CONTRASTS = ("treatment", "sum", "helmert", "poly", "SAS")
+
+
+def contrast_matrix(kind: str, levels: Sequence[str], *, base: int = 1) -> Matrix:
+    """Build ``contr.<kind>``; ``base`` is the treatment contrasts' reference, counted from 1."""
+    count = len(levels)
+    if count < 2:
+        raise DataError("contrasts need a factor with at least two levels")
+    check_size(count, count - 1, "its contrasts")
+    if kind == "poly":
+        return _polynomial(count)
+    if kind == "sum":
+        return Matrix.numbered(np.vstack([np.eye(count - 1), np.full(count - 1, -1.0)]))
+    if kind == "helmert":
+        steps = np.diag(np.arange(count, dtype=np.float64)) - np.triu(np.ones((count, count)), 1)
+        return Matrix.numbered(steps[:, 1:])
+    reference = count - 1 if kind == "SAS" else base - 1
+    if reference >= count:
+        raise FormulaError(f"'base' must be at most the number of levels, {count}")
+    names = (*levels[:reference], *levels[reference + 1 :])
+    return Matrix(np.delete(np.eye(count), reference, axis=1), names)
+
+
+def _polynomial(count: int) -> Matrix:
+    if count > MAX_ORDERED_LEVELS:
+        raise LimitError(
+            f"polynomial contrasts are limited to {MAX_ORDERED_LEVELS} levels, and it has {count}"
+        )
+    scores = np.arange(count) - (count - 1) / 2
+    basis = np.full((count, count), 1 / np.sqrt(count))
+    for degree in range(1, count):
+        # At degrees close to the number of points a three-term recurrence loses orthogonality.
+        column, earlier = scores * basis[:, degree - 1], basis[:, :degree]
+        for _ in range(2):
+            column -= earlier @ (earlier.T @ column)
+        basis[:, degree] = column / np.linalg.norm(column)
+    names = (".L", ".Q", ".C", *(f"^{degree}" for degree in range(4, count)))
+    return Matrix(basis[:, 1:], names[: count - 1])

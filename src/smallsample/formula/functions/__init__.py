@@ -1,0 +1,12 @@
+"""The R functions that a formula may call. There is no way to reach any other."""
+
+from smallsample.formula.functions import arithmetic, bases, factors, operators, vectors
+from smallsample.formula.functions.arguments import Function
+
+FUNCTIONS: dict[str, Function] = {
+    **operators.FUNCTIONS,
+    **arithmetic.FUNCTIONS,
+    **vectors.FUNCTIONS,
+    **factors.FUNCTIONS,
+    **bases.FUNCTIONS,
+}

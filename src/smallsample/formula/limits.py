@@ -1,0 +1,29 @@
+"""The sizes past which a formula is refused with a ``LimitError``."""
+
+MAX_FORMULA_LENGTH = 50_000
+"""Characters in a formula or expression."""
+
+MAX_DEPTH = 50
+"""Brackets, calls and operators inside one another. A long sum is not deep."""
+
+MAX_TERMS = 2_000
+"""Terms at any stage of expanding ``*``, ``^`` and ``.``."""
+
+MAX_COLUMNS = 2_000
+"""Columns of the model matrix."""
+
+MAX_CELLS = 250_000_000
+"""Rows times columns of the model matrix or of one basis: 2 GB."""
+
+MAX_DEGREE = 25
+"""Degree of ``poly`` and ``bs``."""
+
+MAX_ORDERED_LEVELS = 95
+"""Levels of a factor with polynomial contrasts, as in R."""
+
+MAX_SEQUENCE = 100_000
+"""Values made by ``:``, ``seq`` and ``cut``, and levels made by ``interaction``."""
+
+IDENTIFIER_LEVELS = 100
+IDENTIFIER_SHARE = 0.9
+"""A factor with more levels than the first, and this many levels a row, is an identifier."""

@@ -1,0 +1,120 @@
+"""Evaluate the variables of a formula on a table, and again on new data."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.checks import did_you_mean
+from smallsample.data import as_frame
+from smallsample.errors import DataError, FormulaError, InputError
+from smallsample.formula.coding import Coding
+from smallsample.formula.columns import conform, read_column
+from smallsample.formula.design import Variable
+from smallsample.formula.evaluation import Evaluator, located
+from smallsample.formula.row_values import check_matrix, read_row_numbers
+from smallsample.formula.syntax import Node, variables
+from smallsample.formula.terms import Terms
+from smallsample.formula.values import (
+    Array,
+    Matrix,
+    Value,
+    as_labels,
+    as_numbers,
+    is_missing,
+    recode_known,
+    stored,
+)
+
+
+def evaluate_variable(evaluator: Evaluator, label: str, node: Node, count: int) -> Value:
+    """Evaluate a variable, which must have a value for each of ``count`` rows."""
+    value = evaluator.run(node)
+    shape = stored(value).shape
+    if shape[:1] != (count,):
+        raise FormulaError(
+            f"{label} must have one value for each of the {count} rows, "
+            f"and has {shape[0] if shape else 1}."
+        )
+    return as_numbers(value) if isinstance(value, Matrix) and shape[1] == 1 else value
+
+
+@dataclass(frozen=True, eq=False)
+class ModelFrame:
+    """What a formula learnt from its table, which is enough to treat new data alike."""
+
+    source: pd.DataFrame
+    terms: Terms
+    variables: dict[str, Variable]
+    coding: Coding
+    memory: dict[str, object]
+    kinds: dict[str, Value]  # Each raw column that was read, with no rows.
+    offset_column: str | None
+    offset_is_array: bool
+
+    @property
+    def term_variables(self) -> tuple[tuple[str, ...], ...]:
+        """The labels of the variables in each term."""
+        return self.terms.terms
+
+    def columns(self, new_data: object) -> Array:
+        """Build the model matrix of new data."""
+        table = as_frame(new_data)
+        values = self._evaluate(table, self.variables)
+        missing = np.zeros(len(table), dtype=np.bool_)
+        for label, variable in self.variables.items():
+            if variable.levels is not None:
+                values[label] = _with_levels(label, values[label], variable.levels)
+            missing |= is_missing(values[label])
+        matrix = self.coding.matrix(values, len(table))
+        complete = matrix[~missing] if missing.any() else matrix
+        check_matrix(complete, self.coding.names, np.flatnonzero(~missing))
+        matrix[missing] = np.nan
+        return matrix
+
+    def formula_offset(self, new_data: object) -> Array | float:
+        """Add up the ``offset()`` terms of new data."""
+        if not self.terms.offsets:
+            return 0.0
+        values = self._evaluate(as_frame(new_data), self.terms.offsets)
+        return np.asarray(sum(as_numbers(value) for value in values.values()))
+
+    def named_offset(self, new_data: object) -> Array | float | None:
+        """Read the ``offset=`` column of new data; None if that offset was an array."""
+        if self.offset_column is None:
+            return None if self.offset_is_array else 0.0
+        table = as_frame(new_data)
+        _require(table, self.offset_column, "the offset")
+        return read_row_numbers("offset", table[self.offset_column], len(table))
+
+    def _evaluate(self, table: pd.DataFrame, labels: Iterable[str]) -> dict[str, Value]:
+        evaluator = Evaluator(self.kinds, partial(self._read, table), memory=self.memory)
+        values = {}
+        for label in labels:
+            node = self.terms.variables[label]
+            for name in variables(node):
+                if name in self.kinds:
+                    _require(table, name, label)
+            values[label] = evaluate_variable(evaluator, label, node, len(table))
+        return values
+
+    def _read(self, table: pd.DataFrame, name: str) -> Value:
+        return conform(read_column(table[name]), self.kinds[name])
+
+
+def _require(table: pd.DataFrame, name: str, user: str) -> None:
+    if name not in table.columns:
+        need = "the model" if user == name else user
+        raise DataError(
+            f"The new data have no column {name!r}, which {need} needs."
+            + did_you_mean(name, table.columns)
+        )
+
+
+def _with_levels(label: str, value: Value, levels: tuple[str, ...]) -> Value:
+    try:
+        return recode_known(as_labels(value), levels)
+    except InputError as error:
+        raise located(error, label) from None

@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from smallsample.core.checks import check_choice, did_you_mean
+from smallsample.core.record import Call
 from smallsample.core.result import Result
 from smallsample.errors import InputError, RError, SmallSampleWarning
 from smallsample.r.answers import (
@@ -24,7 +25,7 @@ from smallsample.r.checking import judge
 from smallsample.r.files import reference_folder
 from smallsample.r.fingerprint import fingerprint
 from smallsample.r.session import available
-from smallsample.r.verdict import Check
+from smallsample.r.verdict import Check, CrossCheck
 from smallsample.r.witness import Case, Witness
 
 
@@ -112,7 +113,7 @@ def find_entries(pattern: str = "") -> list[Entry]:
     return found
 
 
-def check_entry(entry: Entry, *, source: str = "auto", slow: bool = False) -> list[Check]:
+def check_entry(entry: Entry, *, source: str = "auto", slow: bool = False) -> CrossCheck:
     """Run a case and hold it against each of its witnesses.
 
     Args:
@@ -129,7 +130,8 @@ def check_entry(entry: Entry, *, source: str = "auto", slow: bool = False) -> li
         else:
             answer = entry.recorded_answer(result, witness)
         checks.append(judge(result, witness, answer))
-    return checks
+    call = Call.of("crosscheck", results=result, witnesses=entry.case.witnesses, source=source)
+    return CrossCheck(call=call, results=(result,), checks=tuple(checks))
 
 
 def record_entry(entry: Entry) -> list[Check]:

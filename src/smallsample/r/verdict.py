@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from smallsample.core.record import Record, record
+from smallsample.core.record import Call, Record, record
 from smallsample.core.result import Result
 from smallsample.r.catalogue import witness_named
 from smallsample.r.code import data_code
@@ -68,6 +69,17 @@ class CrossCheck(Result):
 
     results: tuple[Result, ...]
     checks: tuple[Check, ...]
+
+    @staticmethod
+    def joined(parts: Iterable[CrossCheck]) -> CrossCheck:
+        """Gather cross-checks that were made one by one, as for a single report."""
+        results: list[Result] = []
+        checks: list[Check] = []
+        for part in parts:
+            checks += [replace(item, position=item.position + len(results)) for item in part.checks]
+            results += part.results
+        call = Call.of("crosscheck", results=tuple(results))
+        return CrossCheck(call=call, results=tuple(results), checks=tuple(checks))
 
     @property
     def agrees(self) -> bool:

@@ -1,0 +1,129 @@
+"""Calls into R: errors, warnings, printing, threads, collation and formulas as data."""
+
+import os
+import subprocess
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from smallsample.errors import RError, RUnavailableError, RWarning
+from smallsample.r.session import available, call_r, collect_warnings, r_versions, run_r
+
+pytestmark = pytest.mark.r
+
+
+def python(code, **environment):
+    done = subprocess.run(
+        [sys.executable, "-W", "error", "-c", code],
+        capture_output=True,
+        text=True,
+        env={**os.environ, **environment},
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout.strip()
+
+
+def test_an_error_arrives_as_ours_and_r_carries_on(capfd):
+    with pytest.raises(RError, match="non-numeric argument"):
+        call_r("common", "sqrt", x="a")
+    assert call_r("common", "sqrt", x=4).tolist() == [2.0]
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_warning_arrives_as_ours_at_the_callers_line(capfd):
+    with pytest.warns(RWarning, match="NaNs produced") as caught:
+        call_r("common", "sqrt", x=-1)
+    assert caught[0].filename == __file__
+    assert capfd.readouterr() == ("", "")
+
+
+def test_warnings_can_be_collected_instead():
+    with warnings.catch_warnings(), collect_warnings() as collected:
+        warnings.simplefilter("error")
+        call_r("common", "sqrt", x=-1)
+    assert collected == ["NaNs produced"]
+
+
+def test_printing_is_captured(capfd):
+    assert run_r("common", "cat", text="größe").printed == "größe"
+    assert run_r("common", "message", text="note").printed == "note"
+    assert capfd.readouterr() == ("", "")
+
+
+def test_r_reports_its_own_time():
+    assert run_r("common", "Sys.sleep", time=0.01).seconds > 0
+
+
+def test_a_missing_package_is_named_with_its_command():
+    assert available("stats")
+    assert not available("absentpackage")
+    with pytest.raises(RUnavailableError, match=r"absentpackage is missing.*install"):
+        r_versions(["absentpackage"])
+    with pytest.raises(RUnavailableError, match="absentpackage is missing"):
+        call_r("common", "loadNamespace", package="absentpackage")
+
+
+def test_text_sorts_as_in_an_english_locale():
+    assert call_r("common", "sort", x=["b", "Z", "é", "A", "a"]) == ["a", "A", "b", "é", "Z"]
+
+
+def test_calls_from_many_threads_do_not_mix():
+    def total(count):
+        return call_r("common", "cumsum", x=np.arange(count + 1.0))[-1]
+
+    with ThreadPoolExecutor(6) as pool:
+        assert list(pool.map(total, range(60))) == [n * (n + 1) / 2 for n in range(60)]
+
+
+def test_r_can_start_in_a_thread_that_ends_and_in_the_c_locale():
+    code = """
+import threading
+from smallsample.r.session import call_r
+thread = threading.Thread(target=lambda: call_r("common", "sum", x=1))
+thread.start()
+thread.join()
+print(ascii(call_r("common", "make.names", names="\\xe9 a")), call_r("common", "sort", x=["B", "a"]))
+"""
+    assert python(code, LC_ALL="C") == "['\\xe9.a'] ['a', 'B']"
+
+
+def test_the_users_own_r_session_is_neither_heeded_nor_changed():
+    code = """
+from rpy2.rinterface import evalr, initr
+import warnings
+from smallsample.r.session import call_r
+with warnings.catch_warnings(action="ignore"):
+    initr()
+evalr('options(contrasts = c("contr.sum", "contr.sum")); set.seed(1)')
+state = 'deparse1(list(.Random.seed, options("contrasts"), sort(c("a", "B")), ls(globalenv())))'
+before = evalr(state)[0]
+call_r("common", "rnorm", n=1)
+print(call_r("common", "getOption", x="contrasts").iloc[0], evalr(state)[0] == before)
+"""
+    assert python(code) == "contr.treatment True"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y ~ Sys.getpid()",
+        "y ~ log(base::Sys.getpid())",
+        "y ~ (log)(x)",
+        "y ~ I(function(a) a)",
+        'y ~ "nchar"(x)',
+        "y ~ x$a",
+        "y ~ I(a <- 1)",
+    ],
+)
+def test_r_itself_refuses_calls_outside_the_list(text):
+    with pytest.raises(RError, match="may not call"):
+        call_r("common", "safe_formula", text=text)
+
+
+@pytest.mark.parametrize("text", ["y ~ x; y ~ z", "log(2)"])
+def test_r_takes_one_formula_and_nothing_else(text):
+    with pytest.raises(RError):
+        call_r("common", "safe_formula", text=text)

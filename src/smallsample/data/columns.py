@@ -25,13 +25,12 @@ from smallsample.data.cells import (
 from smallsample.data.layout import Layout
 from smallsample.data.names import column_names, find_columns, row_index
 from smallsample.data.options import Reading, ReadOptions
+from smallsample.data.plain import narrow, plain_numbers
 
 _LOGICAL = {"true": True, "false": False}
 _INITIALS = {"T": True, "F": False}
-_PLAIN = re.compile(r"[0-9.eE+-]*")
 _MEASUREMENT = re.compile(r"[<>~≤≥$€£]?=? ?[+-]?[0-9][0-9.,]* ?(%|[^\W\d]{0,6})")
 _MOST_DOSE_LEVELS = 10  # more distinct values such as "5 mg" than this are hardly a factor
-_LARGEST_EXACT_INTEGER = 2**53
 
 
 class _AmbiguousError(Exception):
@@ -70,24 +69,12 @@ class _Column:
 
     @cached_property
     def words(self) -> list[Cell]:
-        return [] if self.plain is not None else [v for v in self.values if not is_number(v)]
-
-    @cached_property
-    def plain(self) -> list[float] | None:
-        """The values, if all are written as a program writes them: the usual and quick case."""
-        if not _PLAIN.fullmatch("".join(map(str, self.values))):
-            return None
-        try:
-            return [*map(float, self.values)]
-        except ValueError:
-            return None
+        return [value for value in self.values if not is_number(value)]
 
     @cached_property
     def decimal(self) -> str | None:
         """The decimal mark of the first number that proves one."""
-        if self.words or (self.plain is not None and "." not in "".join(map(str, self.values))):
-            return None
-        return next(filter(None, map(proven_mark, self.values)), None)
+        return None if self.words else next(filter(None, map(proven_mark, self.values)), None)
 
     def row_of(self, value: Cell) -> int:
         return self.row_numbers[int(np.argmax(self.codes == self.values.index(value)))]
@@ -105,21 +92,27 @@ def build_table(layout: Layout, options: ReadOptions, separator: str | None = No
     names = column_names(layout.headers, check_names=options.check_names)
     as_written = find_columns(options.text, names)
     is_missing = _missing_test(options)
-    columns = [
-        _Column.of(name, cells, layout.row_numbers, is_missing)
-        for name, cells in zip(names, layout.columns, strict=True)
-    ]
-    marks = {column.decimal for column in columns if column.decimal}
+    typed: dict[str, Any] = {}
+    columns, marks = [], set()
+    for name, cells in zip(names, layout.columns, strict=True):
+        typed[name] = None if name in as_written else plain_numbers(cells, options)
+        if typed[name] is None:
+            columns.append(_Column.of(name, cells, layout.row_numbers, is_missing))
+        elif (typed[name] % 1 > 0).any():
+            marks.add(".")
+    marks |= {column.decimal for column in columns if column.decimal}
     if not marks and separator != ";":  # semicolons go with either mark
         marks = {"."}
-    typed, doubts, cautions = {}, {}, {}
+    doubts, cautions = {}, {}
     for column in columns:
+        if column.name in as_written:
+            typed[column.name] = _text(column)
+            continue
         try:
-            keep = column.name in as_written
-            typed[column.name] = _text(column) if keep else _convert(column, marks, options)
+            typed[column.name] = _convert(column, marks, options)
         except _AmbiguousError as doubt:
             typed[column.name], doubts[column.name] = _text(column), str(doubt)
-        if not keep and (caution := _caution(column, options)):
+        if caution := _caution(column, options):
             cautions[column.name] = caution
     frame = pd.DataFrame(typed)
     return Reading(frame.set_axis(row_index(layout.row_names, len(frame))), doubts, cautions)
@@ -156,12 +149,8 @@ def _numbers(column: _Column, marks: set[str], options: ReadOptions) -> NDArray[
     A separator of thousands is read only under a given mark, never by a guess.
     """
     mark = options.decimal or column.decimal or (min(marks) if len(marks) == 1 else None)
-    numbers = column.plain if mark == "." else None
-    if numbers is None:
-        numbers = [_number(column, value, mark, options) for value in column.values]
-    values = column.spread(numbers, float, np.nan)
-    whole = (np.abs(values) < _LARGEST_EXACT_INTEGER).all() and (values == np.round(values)).all()
-    return values.astype(np.int64) if whole else values
+    numbers = [_number(column, value, mark, options) for value in column.values]
+    return narrow(column.spread(numbers, float, np.nan))
 
 
 def _number(column: _Column, value: Cell, mark: str | None, options: ReadOptions) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -79,8 +80,12 @@ def _split_header(rows: list[Row], options: ReadOptions) -> tuple[list[str], lis
     return [as_text(clean(cell)) for cell in rows[place][1]], rows[place + 1 :]
 
 
-def _is_value(cell: Cell) -> bool:
-    return is_number(cell) or as_text(cell).lower() in _ANSWERS
+def _kind(cell: Cell) -> str:
+    """Return "answer", "number" or "word". A header may well be "inf", so that is a word."""
+    text = as_text(cell).lower()
+    if text in _ANSWERS:
+        return "answer"
+    return "number" if is_number(cell) and not text.isalpha() else "word"
 
 
 def _filled(cells: Sequence[Cell]) -> int:
@@ -109,37 +114,48 @@ def _find_header(sample: list[Row], options: ReadOptions) -> int:
     words = [
         0
         if _is_comment(cells, width)
-        else sum(c not in MISSING and not is_number(c) for c in cells)
+        else sum(c not in MISSING and _kind(c) != "number" for c in cells)
         for _, cells in sample[:first]
     ]
-    best, *rivals = [place for place in range(first) if words[place] == max(words)]
-    for rival in rivals:
-        if sample[rival][0] - sample[best][0] > rival - best and rival == first - 1 and best == 0:
-            return rival
-    return best
+    best, last = words.index(max(words)), first - 1
+    after_gap = last > 0 and sample[last][0] > sample[last - 1][0] + 1
+    return last if best == 0 and words[last] == words[best] and after_gap else best
 
 
 def _is_comment(cells: list[Cell], width: int) -> bool:
     return as_text(cells[0]).startswith(("# ", "```")) and _filled(cells) != width
 
 
-def _value_columns(rows: list[list[Cell]]) -> set[int]:
-    """Return the columns in which most cells that are not missing are numbers or answers."""
-    votes: dict[int, int] = {}
+def _value_columns(rows: list[list[Cell]]) -> dict[int, str]:
+    """Return the columns that hold mostly numbers or mostly answers, and which of the two."""
+    kinds: dict[int, Counter[str]] = defaultdict(Counter)
     for cells in rows:
         for column, cell in enumerate(cells):
             if cell not in MISSING:
-                votes[column] = votes.get(column, 0) + (1 if _is_value(cell) else -1)
-    return {column for column, vote in votes.items() if vote > 0}
+                kinds[column][_kind(cell)] += 1
+    return {
+        column: kind
+        for column, counts in kinds.items()
+        for kind in ("number", "answer")
+        if 2 * counts[kind] > counts.total()
+    }
 
 
-def _first_row_of_values(sample: list[Row], columns: set[int], width: int) -> int | None:
+def _first_row_of_values(sample: list[Row], kinds: dict[int, str], width: int) -> int | None:
     for place, (_, cells) in enumerate(sample):
-        values = sum(_is_value(cells[column]) for column in columns if column < len(cells))
-        words = sum(cells[c] not in MISSING for c in columns if c < len(cells)) - values
-        if values > words and 2 * _filled(cells) > width:
+        fitting = [
+            _kind(cell) == kinds[column]
+            for column, cell in enumerate(cells)
+            if column in kinds and cell not in MISSING
+        ]
+        if 2 * sum(fitting) > len(fitting) and 2 * _filled(cells) > width:
             return place
     return None
+
+
+def _is_lone_text(cells: list[Cell]) -> bool:
+    kinds = [_kind(cell) for cell in map(clean, cells) if cell not in MISSING]
+    return kinds == ["word"] and _filled(cells) == 1
 
 
 def _without_notes(body: list[Row], width: int) -> list[Row]:
@@ -148,7 +164,7 @@ def _without_notes(body: list[Row], width: int) -> list[Row]:
         return body
     body = [row for row in body if len(row[1]) >= width or not _is_comment(row[1], width)]
     end = len(body)
-    while end > 1 and _filled(body[end - 1][1]) == 1 and not any(map(_is_value, body[end - 1][1])):
+    while end > 1 and _is_lone_text(body[end - 1][1]):
         end -= 1
     for place in range(end, len(body)):
         number, cells = body[place]

@@ -12,8 +12,9 @@ from smallsample.cli.doctor import doctor
 from smallsample.cli.fit import fit
 from smallsample.cli.groups import expand_groups
 from smallsample.cli.status import BAD_INPUT, INTERRUPTED, guarded
+from smallsample.cli.verify import verify
 
-COMMANDS: tuple[Callable[..., None], ...] = (fit, doctor)
+COMMANDS: tuple[Callable[..., None], ...] = (fit, verify, doctor)
 
 
 def _show_version(wanted: bool) -> None:

@@ -4,7 +4,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from smallsample.core.checks import require
@@ -23,7 +22,8 @@ def read_labelled_file(content: bytes, kind: str, options: ReadOptions) -> Readi
     for name in frame.columns:
         column = frame[name]
         if pd.api.types.infer_dtype(column, skipna=True) == "string":
-            column = column.str.strip().replace("", np.nan)
+            column = column.str.strip()
+            column = column.mask(column == "")
         elif column.dtype == object:  # Stata's integers with gaps
             column = column.infer_objects()
         column = blank_missing(column, options)

@@ -35,6 +35,8 @@ _EXPORTS = {
     "models.fit": ("Fit",),
     "models.glm": ("GLMFit", "glm"),
     "models.firth": ("FirthFit", "firth"),
+    "models.generalised": ("joint_test",),
+    "models.separation": ("detect_separation",),
     "models.clustered": ("compare_clustered", "gee", "glmm", "qem", "sample_qem"),
     "models.nonlinear": ("nls",),
     "exact": ("exact_clustered", "exact_logit"),

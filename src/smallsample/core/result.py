@@ -28,7 +28,7 @@ class Result(Record, abc.ABC):
 
     call: Call
     notes: tuple[str, ...] = ()
-    engine: Engine = Engine()  # noqa: RUF009 - frozen, so one instance serves all
+    engine: Engine = Engine()
 
     @property
     @abc.abstractmethod

@@ -1,0 +1,128 @@
+"""Accept a model that was fitted with statsmodels."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.record import record
+from smallsample.core.types import Floats
+from smallsample.errors import InputError
+from smallsample.models.fit import Fit
+from smallsample.models.glm import GLMFit, glm
+
+_DISCRETE = {
+    "Logit": ("binomial", "logit"),
+    "Probit": ("binomial", "probit"),
+    "Poisson": ("poisson", "log"),
+    "OLS": ("gaussian", "identity"),
+    "WLS": ("gaussian", "identity"),
+}
+# statsmodels stops earlier than we do, but by far less than this many standard errors.
+_SAME_ESTIMATE = 1e-2
+
+
+@record
+class ForeignFit(GLMFit):
+    """A statsmodels fit, under its own coefficient names and with its own covariance.
+
+    Its call holds the model's arrays. If it was fitted from a formula, ``frame`` holds the rows
+    that were used, and new rows are coded by statsmodels; that link is not stored or pickled.
+    """
+
+    frame: pd.DataFrame | None = None
+
+    def linearise(self, new_data: Any) -> tuple[Floats, Floats]:
+        source = vars(self).get("source")
+        if source is None or self.frame is None:
+            return super().linearise(new_data)
+        from statsmodels.base.model import Results
+
+        coder = _Coder(source.model)
+        try:
+            matrix = np.asarray(Results.predict(Results(coder, source.params), new_data), float)
+        except Exception as error:  # patsy and formulaic each have their own errors
+            raise InputError(f"statsmodels cannot code the new rows: {error}") from error
+        return matrix @ self.params.to_numpy(), matrix
+
+
+class _Coder:
+    """Stands in for a model so that ``predict`` hands back the coded matrix."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._model, name)
+
+    def predict(self, _: Any, matrix: Any) -> Any:
+        return matrix
+
+
+def as_fit(fit: Any) -> Fit:
+    """One of the library's fits as it is, or a statsmodels fit as a :class:`ForeignFit`."""
+    if isinstance(fit, Fit):
+        return fit
+    model = getattr(fit, "model", None)
+    family, link = _family(model, fit)
+    columns = pd.DataFrame(np.asarray(model.exog, dtype=float), columns=list(model.exog_names))
+    if np.linalg.matrix_rank(columns / columns.abs().max().clip(lower=1e-300)) < columns.shape[1]:
+        raise InputError("The statsmodels fit has collinear columns: drop them and fit it again.")
+    offset = sum(_optional(model, name, 0.0) for name in ("offset", "exposure"))
+    weights = np.ones(len(columns))
+    for name in ("freq_weights", "var_weights", "n_trials", "weights"):
+        if name != "weights" or type(model).__name__ == "WLS":
+            weights = weights * _optional(model, name, 1.0)
+    own = glm(
+        np.asarray(model.endog, dtype=float),
+        columns,
+        family=family,
+        link=link,
+        weights=weights,
+        offset=offset + np.zeros(len(columns)),
+    )
+    fields = {field.name: getattr(own, field.name) for field in dataclasses.fields(own)}
+    if not own.infinite:
+        fields |= _their_inference(fit, own)
+    frame = getattr(model.data, "frame", None)
+    if isinstance(frame, pd.DataFrame):
+        used = [name for name in frame.columns if str(name) in str(model.formula)]
+        frame = frame.loc[frame.index.isin(model.data.row_labels), used]
+    foreign = ForeignFit(**fields, frame=frame if isinstance(frame, pd.DataFrame) else None)
+    vars(foreign).update(source=fit)
+    return foreign
+
+
+def _family(model: Any, fit: Any) -> tuple[str, str]:
+    kind = type(model).__name__
+    if kind == "GLM":
+        return type(model.family).__name__.lower(), type(model.family.link).__name__.lower()
+    if kind in _DISCRETE:
+        return _DISCRETE[kind]
+    raise InputError(
+        "Expected a smallsample fit, or a fitted statsmodels GLM, Logit, Probit, Poisson, OLS or "
+        f"WLS; got {type(fit).__name__}."
+    )
+
+
+def _optional(model: Any, name: str, default: float) -> Any:
+    value = getattr(model, name, None)
+    return default if value is None else np.asarray(value, dtype=float)
+
+
+def _their_inference(fit: Any, own: GLMFit) -> dict[str, Any]:
+    """Their estimates and covariance, which may be robust or scaled."""
+    names, params = own.params.index, np.asarray(fit.params, dtype=float)
+    if (np.abs(params - own.params.to_numpy()) > _SAME_ESTIMATE * own.bse.to_numpy()).any():
+        raise InputError(
+            "The statsmodels fit is not at the maximum of its likelihood: it did not converge, "
+            "or it is regularised or constrained."
+        )
+    covariance = pd.DataFrame(np.asarray(fit.cov_params(), dtype=float), names, names)
+    with_t = fit.use_t or (own.family == "gaussian" and fit.cov_type == "nonrobust")
+    return {
+        "params": pd.Series(params, names),
+        "covariance": covariance,
+        "df_reference": float(fit.df_resid) if with_t else None,
+    }

@@ -1,0 +1,163 @@
+"""What the fits of ``glm`` and ``firth`` share: the likelihood, and inference from it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.checks import check_choice
+from smallsample.core.record import Call, record
+from smallsample.core.types import Floats
+from smallsample.errors import ConvergenceWarning, InputError, SeparationError, warn
+from smallsample.models.families import get_family
+from smallsample.models.fit import Fit
+from smallsample.models.hypothesis import JointTest, Terms, null_values, wald_statistic
+from smallsample.models.kernel.profile import Profile
+from smallsample.models.problem import Problem
+from smallsample.models.separation import Limit, Separation, describe, find_limit, separation_of
+
+NOT_CONVERGED = "The fit did not converge, so none of its figures can be trusted."
+
+
+@record
+class GeneralisedFit(Fit):
+    """A generalised linear model. Another engine is also asked ``"test"`` (with ``null``)."""
+
+    @property
+    def penalty(self) -> float | None:
+        """The multiple of the log determinant in the objective; None if there is no objective."""
+        return 0.0
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The design, family and response that were fitted."""
+        return Problem.of(self.design, get_family(self.family, self.link))
+
+    @cached_property
+    def limit(self) -> Limit | None:
+        """Where maximum likelihood leads if the data are separated, whatever this fit's method."""
+        return find_limit(self._full_rank_problem)
+
+    @cached_property
+    def _full_rank_problem(self) -> Problem:
+        return self.problem
+
+    @cached_property
+    def separation(self) -> Separation:
+        """Which maximum likelihood estimates are infinite for these data; false if none is."""
+        return separation_of(self.call.arguments, self._full_rank_problem, self.limit)
+
+    @property
+    def separated(self) -> bool:
+        """Whether the data are separated."""
+        return self.limit is not None
+
+    @cached_property
+    def profiler(self) -> Profile:
+        """The objective around its maximum, for tests and limits on any linear function."""
+        if self.penalty is None or self.family == "gaussian":
+            raise InputError(
+                f"This fit ({self.title}) maximises no likelihood that can be profiled: "
+                "use method='wald'."
+            )
+        likelihood = self.problem.penalised(self.penalty)
+        if not self.penalty and self.limit is not None:
+            return Profile(likelihood, self.limit.point, self.limit.supremum)
+        point = likelihood.basis.forward @ self.params.to_numpy()[~self.problem.aliased]
+        return Profile.around(likelihood, point)
+
+    def profile(self, alpha: float) -> Floats:
+        profiler = self.profiler
+        if not self.converged:
+            return np.full((len(self.params), 2), np.nan)
+        limit = None if profiler.attained else self.limit
+        directions = None if limit is None else limit.coefficient_directions
+        return self.problem.widen(profiler.limits(np.eye(len(profiler.point)), alpha, directions))
+
+    def test(
+        self,
+        terms: Terms = None,
+        *,
+        values: float | Sequence[float] | None = None,
+        method: str | None = None,
+    ) -> JointTest:
+        """Test jointly that coefficients have given values, by default zero.
+
+        ``terms`` is a coefficient's name, a term's label, a list of these, or a mapping from them
+        to null values; None tests all but the intercept. ``method`` is ``"likelihood"`` or
+        ``"wald"``, and by default the first where the fit maximises a likelihood.
+        """
+        null = null_values(self, terms, values)
+        if method is None:
+            method = "wald" if self.penalty is None or self.family == "gaussian" else "likelihood"
+        if check_choice("method", method, ("likelihood", "wald")) == "wald":
+            if np.isinf(self.bse[list(null)]).any() and self.limit is not None:
+                raise SeparationError(f"{describe(self.limit.infinite)} Use method='likelihood'.")
+            name = "Wald" if self.df_reference is None else "F"
+            statistic = wald_statistic(self, null)
+        else:
+            name = "Penalised likelihood-ratio" if self.penalty else "Likelihood-ratio"
+            statistic = self._likelihood_ratio(null)
+        notes = () if statistic >= 0 else ("The test statistic could not be computed.",)
+        if notes:
+            warn(notes[0], ConvergenceWarning)
+        return JointTest(
+            call=Call.of("joint_test", fit=self, terms=null, method=method),
+            method=name,
+            null=null,
+            statistic=statistic,
+            df_reference=self.df_reference,
+            notes=notes,
+            engine=self.engine,
+        )
+
+    def _likelihood_ratio(self, null: Mapping[str, float]) -> float:
+        if not self.engine.native:
+            return float(self.engine.ask(self.call, "test", null=dict(null)))
+        names = list(self.problem.names[~self.problem.aliased])
+        functions = np.eye(len(names))[[names.index(name) for name in null]]
+        _, top = self.profiler.restricted(functions, np.array(list(null.values())))
+        return float(self.ratio_statistics(np.array([top]))[0])
+
+    def ratio_statistics(self, restricted: Floats) -> Floats:
+        """Twice the fall from the maximum to each restricted maximum; NaN if the fit failed."""
+        fall = 2 * (self.profiler.top - restricted)
+        return np.where((fall > -1e-6) & self.converged, np.maximum(fall, 0.0), np.nan)
+
+    @property
+    def fittedvalues(self) -> pd.Series[float]:
+        """The fitted means."""
+        return self.predict()
+
+    @property
+    def df_resid(self) -> int:
+        """The rows that carry weight, less the coefficients that were estimated."""
+        return self.nobs - int((~self.aliased).sum())
+
+    def remarks(self) -> Sequence[str]:
+        remarks = list(super().remarks())
+        if self.penalty != 0 and self.limit is not None:
+            remarks.append(f"{describe(self.limit.infinite)} This method keeps it finite.")
+        return remarks
+
+
+def convergence_notes(converged: bool) -> tuple[str, ...]:
+    """The note, and the warning, for a fit that did not converge."""
+    if converged:
+        return ()
+    warn(NOT_CONVERGED, ConvergenceWarning)
+    return (NOT_CONVERGED,)
+
+
+def joint_test(
+    fit: GeneralisedFit,
+    terms: Terms = None,
+    *,
+    values: float | Sequence[float] | None = None,
+    method: str | None = None,
+) -> JointTest:
+    """Test jointly that coefficients of a ``glm`` or ``firth`` fit have given values."""
+    return fit.test(terms, values=values, method=method)

@@ -1,0 +1,29 @@
+"""From a caller's formula and table, or arrays, to a design and a record of the call."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from smallsample.core.record import Call
+from smallsample.errors import FormulaError
+from smallsample.formula import Design, build_design, design_from_arrays
+
+
+def design_of(arguments: Mapping[str, Any]) -> Design:
+    """The design for a call's ``formula``, ``data``, ``weights`` and ``offset``.
+
+    In place of a formula and a table, the first two may be a response and a matrix.
+    """
+    formula, data = arguments["formula"], arguments["data"]
+    weights, offset = arguments.get("weights"), arguments.get("offset")
+    if isinstance(formula, str):
+        return build_design(formula, data, weights=weights, offset=offset)
+    return design_from_arrays(formula, data, weights=weights, offset=offset)
+
+
+def record_model(function: str, formula: Any, data: Any, /, **options: Any) -> tuple[Call, Design]:
+    """Build the design, and record the call with a private copy of the data that it uses."""
+    design = design_of({"formula": formula, "data": data, **options})
+    if not design.matrix.shape[1]:
+        raise FormulaError("The model has no columns, so there is nothing to estimate.")
+    recorded = Call.of(function, formula=formula, data=None, **options).arguments
+    return Call(function=function, arguments={**recorded, "data": design.source}), design

@@ -1,0 +1,155 @@
+"""A model matrix in coordinates where its columns are orthonormal, and products with it.
+
+Working in these coordinates makes every solver indifferent to the units of the columns and to
+correlation between them. A unit step changes the linear predictor by 1 in root mean square.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from smallsample.core.types import Floats, Ints
+
+_BLOCK_CELLS = 1 << 17
+_MOST_PAIR_CELLS = 1 << 23
+_LEAST_BATCH_FOR_PAIRS = 6
+
+
+@dataclass(frozen=True)
+class Basis:
+    """``columns`` is (n, p), or (B, n, p) with one matrix a problem.
+
+    Coefficients are ``back @ point``, and a point is ``forward @ coefficients``.
+    """
+
+    columns: Floats
+    back: Floats
+    forward: Floats
+
+    @classmethod
+    def of(cls, matrix: Floats, weights: Floats | None, prior: Floats | None = None) -> Basis:
+        """The basis of a matrix of full rank; ``prior`` holds further rows that may supply rank."""
+        count, width = matrix.shape[-2:]
+        triangle = np.zeros((*matrix.shape[:-2], 0, width)) if prior is None else prior
+        roots = np.ones(count) if weights is None else np.sqrt(weights)
+        for rows in _blocks(count, matrix[..., 0, :].size):
+            block = matrix[..., rows, :] * roots[rows, None]
+            triangle = np.linalg.qr(np.concatenate([triangle, block], axis=-2), mode="r")
+        forward = triangle / np.sqrt(roots @ roots)
+        back = invert(forward)
+        return cls(matrix @ back, back, forward)
+
+    @property
+    def shared(self) -> bool:
+        """Whether one matrix serves every problem."""
+        return self.columns.ndim == 2
+
+    def select(self, problems: Ints | slice) -> Basis:
+        """The basis of some of the problems."""
+        if self.shared:
+            return self
+        return Basis(self.columns[problems], self.back[problems], self.forward[problems])
+
+    def times(self, points: Floats) -> Floats:
+        """X b for each problem: (B, p) to (B, n)."""
+        return points @ self.columns.T if self.shared else apply(self.columns, points)
+
+    def project(self, values: Floats) -> Floats:
+        """X' u for each problem: (B, n) to (B, p)."""
+        return values @ self.columns if self.shared else (values[:, None] @ self.columns)[:, 0]
+
+    def gram(self, weights: Floats) -> Floats:
+        """X' diag(w) X for each problem: (B, n) to (B, p, p)."""
+        count, width = self.columns.shape[-2:]
+        if self._use_pairs(len(weights)):
+            return (weights @ self._pairs.T).take(_triangle(width)[2], axis=1)
+        total = np.zeros((len(weights), width, width))
+        for rows in _blocks(count, len(weights) * width):
+            block = self.columns[..., rows, :]
+            total += (block.swapaxes(-1, -2) * weights[:, None, rows]) @ block
+        return total
+
+    def quadratic(self, matrices: Floats) -> Floats:
+        """x' V x for each row x and each problem's symmetric V: (B, p, p) to (B, n)."""
+        count, width = self.columns.shape[-2:]
+        if self._use_pairs(len(matrices)):
+            first, second, _, multiplicity = _triangle(width)
+            return (matrices[:, first, second] * multiplicity) @ self._pairs
+        result = np.empty((len(matrices), count))
+        for rows in _blocks(count, len(matrices) * width):
+            block = self.columns[..., rows, :]
+            result[:, rows] = np.einsum("...j,...j->...", block @ matrices, block)
+        return result
+
+    def _use_pairs(self, batch: int) -> bool:
+        # With the products of all pairs of columns at hand, a whole batch is one matrix product.
+        cells = self.columns.size * (self.columns.shape[-1] + 1) // 2
+        return self.shared and batch >= _LEAST_BATCH_FOR_PAIRS and cells <= _MOST_PAIR_CELLS
+
+    @cached_property
+    def _pairs(self) -> Floats:
+        rows = np.ascontiguousarray(self.columns.T)
+        width = len(rows)
+        pairs, done = np.empty((width * (width + 1) // 2, rows.shape[1])), 0
+        for first in range(width):
+            np.multiply(rows[first], rows[first:], out=pairs[done : done + width - first])
+            done += width - first
+        return pairs
+
+
+def apply(matrices: Floats, vectors: Floats) -> Floats:
+    """Each matrix, or one shared matrix, times each vector."""
+    if matrices.ndim == 2:
+        return vectors @ matrices.T
+    return np.asarray(np.einsum("bij,bj->bi", matrices, vectors))
+
+
+def dot(first: Floats, second: Floats) -> Floats:
+    """Row-by-row inner products of two (B, p) arrays."""
+    return np.asarray(np.einsum("bi,bi->b", first, second))
+
+
+def invert(matrices: Floats) -> Floats:
+    """Inverses of a stack of matrices; NaN for those that are singular."""
+    try:
+        return np.asarray(np.linalg.inv(matrices), dtype=float)
+    except np.linalg.LinAlgError:
+        regular = np.linalg.slogdet(matrices)[0] != 0
+        inverses = np.full(matrices.shape, np.nan)
+        inverses[regular] = np.linalg.inv(matrices[regular])
+        return inverses
+
+
+def invert_definite(matrices: Floats) -> tuple[Floats, Floats]:
+    """Inverses and log determinants of (B, p, p) positive definite matrices; NaN for others."""
+    batch, width = matrices.shape[:2]
+    if batch < 24 + width * width // 8:
+        sign, log_determinant = np.linalg.slogdet(matrices)
+        return invert(matrices), np.where(sign > 0, log_determinant, np.nan)
+    # Many small matrices: sweep them all together, one pivot at a time.
+    work = matrices.transpose(1, 2, 0).copy()
+    pivots = np.empty((width, batch))
+    for index in range(width):
+        pivots[index] = work[index, index]
+        row = work[index] / pivots[index]
+        work -= work[index][:, None] * row
+        work[index] = work[:, index] = row
+        work[index, index] = -1 / pivots[index]
+    return np.negative(work.transpose(2, 0, 1), order="C"), np.log(pivots).sum(axis=0)
+
+
+def _blocks(count: int, cells_a_row: int) -> list[slice]:
+    step = max(_BLOCK_CELLS // max(cells_a_row, 1), 64)
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
+@cache
+def _triangle(width: int) -> tuple[Ints, Ints, Ints, Floats]:
+    """The upper triangle's rows and columns, each cell's place in it, and its multiplicities."""
+    first, second = np.triu_indices(width)
+    place = np.empty((width, width), dtype=np.int64)
+    place[first, second] = place[second, first] = np.arange(len(first))
+    return first, second, place, np.where(first == second, 1.0, 2.0)

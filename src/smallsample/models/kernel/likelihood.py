@@ -1,0 +1,130 @@
+"""The log-likelihood of a batch of problems, with or without Jeffreys' penalty."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smallsample.core.types import Floats, Ints
+from smallsample.models.families import Family, Pointwise
+from smallsample.models.kernel.basis import Basis, invert_definite
+
+_MOST_CELLS = 1 << 19
+# Up to this leverage a case, the plain information is as good a curvature as the augmented one.
+_SMALL_LEVERAGE = 0.3
+
+
+class State(NamedTuple):
+    """A batch at its current points: (B,), (B, p), (B, p, p) and (B, p, p).
+
+    ``curvature`` is minus the Hessian, or a positive definite stand-in where there is a penalty.
+    """
+
+    value: Floats
+    gradient: Floats
+    curvature: Floats
+    inverse: Floats
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Problems that share a family. ``y``, ``weights`` and ``offset`` are (n,) or (B, n).
+
+    ``tau`` multiplies the log determinant of the information: 0 is the plain likelihood and 1/2
+    is Firth's. A penalty needs a canonical link.
+    """
+
+    basis: Basis
+    y: Floats
+    weights: Floats | None
+    offset: Floats | None
+    family: Family
+    tau: float = 0.0
+
+    def select(self, problems: Ints | slice) -> Likelihood:
+        """Some of the problems."""
+        y, weights, offset = (
+            part if part is None or part.ndim == 1 else part[problems]
+            for part in (self.y, self.weights, self.offset)
+        )
+        assert y is not None
+        return Likelihood(self.basis.select(problems), y, weights, offset, self.family, self.tau)
+
+    def detached(self) -> Likelihood:
+        """The same problems, with working storage that is freed along with the copy."""
+        return replace(self, basis=replace(self.basis))
+
+    def predictor(self, points: Floats) -> Floats:
+        """The linear predictors, (B, n)."""
+        eta = self.basis.times(points)
+        return eta if self.offset is None else eta + self.offset
+
+    def weighted(self, values: Floats) -> Floats:
+        """Values for each row times the rows' weights."""
+        return values if self.weights is None else values * self.weights
+
+    def pointwise(self, points: Floats) -> Pointwise:
+        """The family's quantities for each row, at unit weight."""
+        return self.family.pointwise(self.predictor(points), self.y)
+
+    def start(self, batch: int) -> Floats:
+        """Points (B, p) from a weighted regression of the link of the response."""
+        shape = (batch, self.basis.columns.shape[-2])
+        eta = self.family.starting_predictor(self.y, self.weighted(np.ones(shape)))
+        rows = self.family.pointwise(np.broadcast_to(eta, shape), self.y)
+        target = eta if self.offset is None else eta - self.offset
+        inverse, _ = invert_definite(self.basis.gram(self.weighted(rows.expected)))
+        moments = self.basis.project(self.weighted(rows.expected * target + rows.score))
+        return np.nan_to_num(np.einsum("bij,bj->bi", inverse, moments))
+
+    def evaluate(self, points: Floats) -> State:
+        """The objective and its derivatives at one point a problem."""
+        pieces = -(-len(points) * self.basis.columns.shape[-2] // _MOST_CELLS)
+        step = -(-len(points) // max(pieces, 1))
+        if step >= len(points):
+            return self._evaluate(points)
+        parts = [slice(start, start + step) for start in range(0, len(points), step)]
+        states = [self.select(part)._evaluate(points[part]) for part in parts]
+        return State(*map(np.concatenate, zip(*states, strict=True)))
+
+    def _evaluate(self, points: Floats) -> State:
+        rows = self.pointwise(points)
+        value = self.weighted(rows.loglik).sum(axis=1)
+        score, observed = self.weighted(rows.score), self.weighted(rows.observed)
+        curvature = self.basis.gram(observed)
+        inverse, log_determinant = invert_definite(curvature)
+        if not self.tau:
+            return State(value, self.basis.project(score), curvature, inverse)
+        # The penalty's gradient is tau X' (h bend), with h the leverages (Firth 1993).
+        case_leverage = self.basis.quadratic(inverse)
+        case_leverage *= rows.observed
+        adjustment = self.weighted(case_leverage) * rows.bend
+        adjustment *= self.tau
+        adjustment += score
+        if self.family.name == "binomial":
+            # Each row also carries 2 tau h further cases, half of them events. The information
+            # of these augmented data bounds minus the Hessian from above, and equals it in a
+            # saturated model, where the plain information would overshoot.
+            high = np.flatnonzero(case_leverage.max(axis=1) > _SMALL_LEVERAGE)
+            if high.size:
+                augmented = observed[high] * (1 + 2 * self.tau * case_leverage[high])
+                curvature[high] = self.basis.select(high).gram(augmented)
+                inverse[high] = invert_definite(curvature[high])[0]
+        value += self.tau * log_determinant
+        return State(value, self.basis.project(adjustment), curvature, inverse)
+
+    def penalty_shift(self) -> Floats:
+        """What to add to the objective for the penalty in the caller's own coordinates."""
+        diagonal = np.diagonal(self.basis.forward, axis1=-2, axis2=-1)
+        return np.asarray(2 * self.tau * np.log(np.abs(diagonal)).sum(axis=-1))
+
+    def covariance(self, points: Floats, *, augmented: bool = False) -> Floats:
+        """The inverse expected information; ``augmented`` adds the penalty's cases, as logistf."""
+        expected = self.pointwise(points).expected
+        inverse, _ = invert_definite(self.basis.gram(self.weighted(expected)))
+        if augmented:
+            extra = 2 * self.tau * expected * self.basis.quadratic(inverse)
+            inverse, _ = invert_definite(self.basis.gram(self.weighted(expected) * (1 + extra)))
+        return inverse

@@ -1,0 +1,153 @@
+"""Maximise a batch of likelihoods.
+
+Plain Newton steps settle most problems in a few passes. A problem on which they stall or go
+downhill moves to a safeguarded solver, which also takes linear constraints.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smallsample.core.types import Bools, Floats, Ints
+from smallsample.models.kernel.basis import apply, dot, invert
+from smallsample.models.kernel.likelihood import Likelihood
+
+STEP_TOLERANCE = 1e-10
+"""A fit has converged when its next step is this small beside the linear predictor."""
+
+_PLAIN_STEPS = 20
+_SAFEGUARDED_STEPS = 500
+_FIRST_RADIUS = 4.0
+_SECANTS = 8
+
+
+class Solution(NamedTuple):
+    """For each problem: the point (B, p), the objective there, and whether it is the maximum."""
+
+    points: Floats
+    values: Floats
+    converged: Bools
+
+
+def negligible(steps: Floats, points: Floats) -> Bools:
+    """Which steps are small enough to stop at."""
+    return dot(steps, steps) <= STEP_TOLERANCE**2 * (1 + dot(points, points))
+
+
+def maximise(likelihood: Likelihood, start: Floats) -> Solution:
+    """The maximum of each problem, which must have one."""
+    return finish(likelihood, plain_newton(likelihood, start))
+
+
+def finish(likelihood: Likelihood, solution: Solution, among: Bools | None = None) -> Solution:
+    """Carry on, with safeguards, with the problems that have not converged."""
+    rest = np.flatnonzero(~solution.converged if among is None else ~solution.converged & among)
+    if rest.size:
+        better = safeguarded(likelihood.select(rest), solution.points[rest])
+        for whole, part in zip(solution, better[0], strict=True):
+            whole[rest] = part  # type: ignore[index]
+    return solution
+
+
+def plain_newton(likelihood: Likelihood, start: Floats) -> Solution:
+    """Undamped Newton steps. A problem that fails is left at the best point it reached."""
+    batch = len(start)
+    best = Solution(start.copy(), np.full(batch, -np.inf), np.zeros(batch, dtype=bool))
+    active: Ints = np.arange(batch)
+    points, floor, last = start, np.full(batch, -np.inf), np.full(batch, np.inf)
+    for iteration in range(_PLAIN_STEPS):
+        state = likelihood.evaluate(points)
+        steps = apply(state.inverse, state.gradient)
+        uphill = state.value > floor
+        done = uphill & negligible(steps, points)
+        going = uphill & ~done
+        gain = dot(steps, state.gradient)
+        if likelihood.tau and iteration > 3:  # the curvature is a stand-in: is it good enough?
+            going &= gain < 0.2 * last
+        reached = active[uphill]
+        best.points[reached], best.values[reached] = points[uphill], state.value[uphill]
+        points, floor, last = points + steps, _less_rounding(state.value), gain
+        if not going.all():
+            best.points[active[done]], best.converged[active[done]] = points[done], True
+            keep = np.flatnonzero(going)
+            if not keep.size:
+                break
+            active, points, floor, last = active[keep], points[keep], floor[keep], last[keep]
+            likelihood = likelihood.select(keep)
+    return best
+
+
+def safeguarded(
+    likelihood: Likelihood, start: Floats, fixed: Floats | None = None, *, gain: float = 0.0
+) -> tuple[Solution, Floats]:
+    """Newton steps within a trust radius, which never go downhill; also returns the gradients.
+
+    ``fixed`` (B, k, p) holds linear functions that keep their values at ``start``. With ``gain``,
+    a problem also stops once its objective can rise by no more than that, which finds a supremum
+    that no finite point attains. Secant updates correct the curvature of a penalised likelihood.
+    """
+    batch, width = start.shape
+    free = np.broadcast_to(np.eye(width), (batch, width, width))
+    if fixed is not None:
+        span = np.linalg.qr(fixed.swapaxes(1, 2))[0]
+        free = free - span @ span.swapaxes(1, 2)
+    points, state = start.copy(), likelihood.evaluate(start)
+    values, gradients, curvatures = state.value, state.gradient, state.curvature
+    moves, changes = np.zeros((2, batch, _SECANTS if likelihood.tau else 0, width))
+    radius, converged = np.full(batch, _FIRST_RADIUS), np.zeros(batch, dtype=bool)
+    active = np.flatnonzero(np.isfinite(values))
+    for _ in range(_SAFEGUARDED_STEPS):
+        if not active.size:
+            break
+        corrected = _secant_updates(curvatures[active], moves[active], changes[active])
+        steps = _constrained_steps(corrected, gradients[active], free[active])
+        promised = dot(steps, gradients[active])
+        done = negligible(steps, points[active]) | (np.abs(promised) <= max(gain, 1e-22))
+        converged[active[done]] = True
+        going = ~done & (radius[active] > 1e-13) & np.isfinite(promised)
+        active, steps = active[going], steps[going]
+        if not active.size:
+            break
+        length = np.sqrt(dot(steps, steps))
+        taken = np.minimum(length, radius[active])
+        steps *= (taken / length)[:, None]
+        trial = likelihood.select(active).evaluate(points[active] + steps)
+        uphill = trial.value > _less_rounding(values[active])
+        radius[active] = np.where(uphill, np.maximum(radius[active], 2 * taken), taken / 4)
+        moved = active[uphill]
+        if likelihood.tau:
+            moves[moved] = _pushed(moves[moved], steps[uphill])
+            changes[moved] = _pushed(changes[moved], gradients[moved] - trial.gradient[uphill])
+        points[moved] += steps[uphill]
+        values[moved], gradients[moved] = trial.value[uphill], trial.gradient[uphill]
+        curvatures[moved] = trial.curvature[uphill]
+    return Solution(points, values, converged), gradients
+
+
+def _less_rounding(values: Floats) -> Floats:
+    return values - 1e-12 * (1 + np.abs(values))
+
+
+def _pushed(history: Floats, latest: Floats) -> Floats:
+    return np.concatenate([history[:, 1:], latest[:, None]], axis=1)
+
+
+def _secant_updates(curvatures: Floats, moves: Floats, changes: Floats) -> Floats:
+    """Apply BFGS updates, oldest first, skipping those that show no clear curvature."""
+    for move, change in zip(moves.swapaxes(0, 1), changes.swapaxes(0, 1), strict=True):
+        pushed = apply(curvatures, move)
+        assumed, seen = dot(move, pushed), dot(move, change)
+        usable = (seen > 1e-3 * assumed) & (seen < 4 * assumed)
+        if usable.any():
+            vectors = np.stack([change, pushed], axis=1)
+            factors = np.where(usable[:, None], 1 / np.column_stack([seen, -assumed]), 0.0)
+            curvatures += vectors.swapaxes(1, 2) @ (vectors * factors[:, :, None])
+    return curvatures
+
+
+def _constrained_steps(curvatures: Floats, gradients: Floats, free: Floats) -> Floats:
+    """Newton steps within the subspaces onto which ``free`` projects."""
+    identity = np.eye(curvatures.shape[1])
+    size = np.trace(curvatures, axis1=1, axis2=2)[:, None, None] + 1e-100
+    system = free @ curvatures @ free + size * (identity * (1 + 1e-14) - free)
+    return apply(free, apply(invert(system), apply(free, gradients)))

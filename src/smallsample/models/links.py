@@ -1,0 +1,71 @@
+"""Link functions, with their inverses and derivatives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from smallsample.core.types import Floats
+
+ArrayFunction = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Link:
+    """An increasing map from the mean to the linear predictor.
+
+    ``slope`` is the derivative of ``inverse``, and ``bend`` is its second derivative divided by
+    its first. All three take the linear predictor.
+    """
+
+    name: str
+    function: ArrayFunction
+    inverse: ArrayFunction
+    slope: ArrayFunction
+    bend: ArrayFunction
+
+
+def bounded_exp(eta: Floats) -> Floats:
+    """The exponential, held below overflow so that sums and products of it stay finite."""
+    return np.exp(np.minimum(eta, 300.0))
+
+
+def _exp(eta: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.exp(eta)
+
+
+def _cloglog(mean: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(-np.log1p(-mean))
+
+
+LINKS = {
+    link.name: link
+    for link in (
+        Link(
+            "logit",
+            special.logit,
+            special.expit,
+            lambda eta: special.expit(eta) * special.expit(-eta),
+            lambda eta: -np.tanh(eta / 2),
+        ),
+        Link(
+            "probit",
+            special.ndtri,
+            special.ndtr,
+            lambda eta: np.exp(-0.5 * eta * eta) / np.sqrt(2 * np.pi),
+            np.negative,
+        ),
+        Link(
+            "cloglog",
+            _cloglog,
+            lambda eta: -np.expm1(-bounded_exp(eta)),
+            lambda eta: bounded_exp(eta) * np.exp(-bounded_exp(eta)),
+            lambda eta: 1 - bounded_exp(eta),
+        ),
+        Link("log", np.log, _exp, _exp, np.ones_like),
+        Link("identity", np.positive, np.positive, np.ones_like, np.zeros_like),
+    )
+}

@@ -1,0 +1,89 @@
+"""A design, a family and a checked response: what a generalised linear model is fitted to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.types import Bools, Floats
+from smallsample.errors import DataError
+from smallsample.formula import Design
+from smallsample.models.families import Family
+from smallsample.models.kernel.likelihood import Likelihood
+from smallsample.models.kernel.solve import Solved, likelihood_of, solve
+from smallsample.models.response import Outcome, read_response
+
+
+@dataclass(frozen=True)
+class Problem:
+    """``aliased`` marks the design's columns that are left out of the fit."""
+
+    design: Design
+    family: Family
+    outcome: Outcome
+    aliased: Bools
+
+    @classmethod
+    def of(cls, design: Design, family: Family, *, keep_aliased: bool = False) -> Problem:
+        """Check the response and find the columns to fit. A prior can keep every column."""
+        outcome = read_response(design, family.name)
+        aliased = np.zeros(len(design.names), dtype=bool) if keep_aliased else design.aliased
+        if aliased.all():
+            raise DataError("Every column of the model is zero, so there is nothing to estimate.")
+        return cls(design, family, outcome, aliased)
+
+    @cached_property
+    def matrix(self) -> Floats:
+        """The columns that are fitted."""
+        return self.design.matrix[:, ~self.aliased] if self.aliased.any() else self.design.matrix
+
+    @cached_property
+    def names(self) -> pd.Index[str]:
+        """The names of all columns."""
+        return pd.Index(self.design.names)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that carry weight."""
+        return int(np.count_nonzero(self.outcome.weights))
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """The unpenalised likelihood."""
+        outcome = self.outcome
+        return likelihood_of(
+            self.matrix, outcome.y, outcome.weights, self.design.offset, self.family
+        )
+
+    def penalised(self, tau: float) -> Likelihood:
+        """The likelihood plus ``tau`` times the log determinant of the information."""
+        return replace(self.likelihood, tau=tau)
+
+    def solve(self, method: str) -> Solved:
+        """Fit by one of the kernel's methods."""
+        outcome, design = self.outcome, self.design
+        return solve(
+            self.matrix,
+            outcome.y,
+            outcome.weights,
+            design.offset,
+            self.family,
+            method=method,
+            intercept=int(np.argmin(design.assign)) if design.intercept else None,
+        )
+
+    def widen(self, values: Floats, *, square: bool = False) -> Floats:
+        """Put NaN in the rows, and with ``square`` the columns, of aliased coefficients."""
+        if not self.aliased.any():
+            return values
+        wide = np.full((len(self.aliased), *values.shape[1:]), np.nan)
+        wide[~self.aliased] = values
+        return self.widen(wide.T).T if square else wide
+
+    def label(self, estimates: Floats, covariance: Floats) -> tuple[pd.Series[float], pd.DataFrame]:
+        """Estimates and their covariance under the names of all columns."""
+        names, wide = self.names, self.widen(covariance, square=True)
+        return pd.Series(self.widen(estimates), names), pd.DataFrame(wide, names, names)

@@ -1,0 +1,198 @@
+"""Separation: which maximum likelihood estimates are infinite, and what is left finite."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.record import Call, record
+from smallsample.core.result import Result
+from smallsample.core.types import Floats
+from smallsample.formula import Design
+from smallsample.models.families import get_family
+from smallsample.models.inputs import record_model
+from smallsample.models.kernel.likelihood import Likelihood
+from smallsample.models.kernel.recession import Recession, recession_of
+from smallsample.models.kernel.solve import solve
+from smallsample.models.problem import Problem
+from smallsample.numerics.cones import null_space
+
+_WORDS = {1.0: "+inf", -1.0: "-inf"}
+EITHER_SIGN = "either sign"
+
+REMEDIES = {
+    "binomial": "For finite estimates use firth(), or glm() with method='firth' or 'cauchy'; "
+    "exact_logit() gives exact inference.",
+    "poisson": "For finite estimates use glm() with method='firth' or 'cauchy'.",
+}
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The limit of ever better fits to separated data.
+
+    The separated rows are fitted perfectly there. ``point`` and ``covariance``, in the basis of
+    the problem's likelihood, fit the other rows, and fix whatever those rows determine.
+    """
+
+    problem: Problem
+    recession: Recession
+    point: Floats
+    covariance: Floats
+    converged: bool
+
+    def directions(self, functions: Floats) -> Floats:
+        """Where each linear function of the coefficients goes: +1, -1, 0, or NaN for either."""
+        return self.recession.directions(functions @ self.problem.likelihood.basis.back)
+
+    def values(self, functions: Floats) -> Floats:
+        """The limit of each linear function: finite, infinite, or NaN if its sign is open."""
+        directions = self.directions(functions)
+        finite = functions @ self.problem.likelihood.basis.back @ self.point
+        return np.where(directions == 0, finite, np.where(directions == 0, 1, directions) * np.inf)
+
+    @cached_property
+    def coefficient_directions(self) -> Floats:
+        """``directions`` for the fitted coefficients."""
+        return self.directions(np.eye(len(self.point)))
+
+    @property
+    def infinite(self) -> dict[str, str]:
+        """Each coefficient with no finite estimate, and where it goes."""
+        names = self.problem.names[~self.problem.aliased]
+        return {
+            name: _WORDS.get(direction, EITHER_SIGN)
+            for name, direction in zip(names, self.coefficient_directions, strict=True)
+            if direction != 0
+        }
+
+    def estimates(self) -> tuple[Floats, Floats]:
+        """The coefficients and their covariance; an infinite one has infinite variance."""
+        back = self.problem.likelihood.basis.back
+        covariance = back @ self.covariance @ back.T
+        infinite = np.flatnonzero(self.coefficient_directions != 0)
+        covariance[infinite], covariance[:, infinite] = np.nan, np.nan
+        covariance[infinite, infinite] = np.inf
+        return self.values(np.eye(len(back))), covariance
+
+    @property
+    def predictor(self) -> Floats:
+        """The linear predictor of the fitted rows."""
+        likelihood, rows = self.problem.likelihood, self.recession.rows
+        eta = likelihood.predictor(self.point[None])[0]
+        eta[rows] = likelihood.family.edge(likelihood.y)[rows] * np.inf
+        idle = self.problem.outcome.weights == 0
+        eta[idle] = self.values(self.problem.matrix[idle]) + self.problem.design.offset[idle]
+        return eta
+
+    @property
+    def supremum(self) -> float:
+        """The likelihood's least upper bound; a perfectly fitted row adds nothing to it."""
+        likelihood = self.problem.likelihood
+        rows = likelihood.weighted(likelihood.pointwise(self.point[None]).loglik[0])
+        return float(rows[~self.recession.rows].sum())
+
+
+def find_limit(problem: Problem) -> Limit | None:
+    """The limiting fit if the data are separated, else None."""
+    likelihood = problem.likelihood
+    recession = None if problem.family.name == "gaussian" else recession_of(likelihood)
+    if recession is None:
+        return None
+    return Limit(problem, recession, *_fit_overlap(likelihood, recession))
+
+
+def _fit_overlap(likelihood: Likelihood, recession: Recession) -> tuple[Floats, Floats, bool]:
+    determined, width = null_space(recession.span.T), len(recession.span)
+    if not determined.shape[1]:
+        return np.zeros(width), np.zeros((width, width)), True
+    weights = likelihood.weighted(np.where(recession.rows, 0.0, 1.0))
+    columns = np.where(recession.rows[:, None], 0.0, likelihood.basis.columns @ determined)
+    solved = solve(
+        columns, likelihood.y, weights, likelihood.offset, likelihood.family, method="ml"
+    )
+    covariance = determined @ solved.covariance[0] @ determined.T
+    return determined @ solved.coefficients[0], covariance, bool(solved.converged[0])
+
+
+def find_separation(design: Design, family: str = "binomial") -> dict[str, str]:
+    """The coefficients of a design whose estimates are infinite, each with its direction."""
+    limit = find_limit(Problem.of(design, get_family(family)))
+    return {} if limit is None else limit.infinite
+
+
+def describe(infinite: Mapping[str, str]) -> str:
+    """A sentence that names the infinite estimates."""
+    terms = [f"{name} ({direction})" for name, direction in infinite.items()]
+    rest = f" and {len(terms) - 25} more" if len(terms) > 25 else ""
+    return (
+        "The data are separated (separation): the maximum likelihood estimate is infinite for "
+        f"{', '.join(terms[:25])}{rest}."
+    )
+
+
+@record
+class Separation(Result):
+    """Whether the data are separated; true in a condition if they are.
+
+    ``infinite`` gives each affected coefficient's direction: ``"+inf"``, ``"-inf"``, or
+    ``"either sign"`` where the likelihood approaches its bound with any value of it. ``rows``
+    holds the positions of the rows that are predicted perfectly.
+    """
+
+    terms: tuple[str, ...]
+    infinite: Mapping[str, str]
+    rows: tuple[int, ...] = ()
+    complete: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.infinite)
+
+    @property
+    def title(self) -> str:
+        if not self:
+            return "No separation"
+        return "Complete separation" if self.complete else "Quasi-complete separation"
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        return [("Rows predicted perfectly", len(self.rows))]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a coefficient: term, and the direction of its estimate or ``"finite"``."""
+        directions = [self.infinite.get(term, "finite") for term in self.terms]
+        return pd.DataFrame({"term": list(self.terms), "direction": directions})
+
+
+def separation_of(
+    arguments: Mapping[str, Any], problem: Problem, limit: Limit | None
+) -> Separation:
+    """The report for a model with these call arguments."""
+    kept = {name: arguments.get(name) for name in ("formula", "data", "weights", "offset")}
+    call = Call(function="detect_separation", arguments=kept | {"family": problem.family.name})
+    report = Separation(call=call, terms=tuple(problem.names[~problem.aliased]), infinite={})
+    if limit is None:
+        return report
+    return replace(
+        report,
+        infinite=limit.infinite,
+        rows=tuple(problem.design.rows[limit.recession.rows].tolist()),
+        complete=bool(limit.recession.rows.sum() == problem.nobs),
+        notes=(f"{describe(limit.infinite)} {REMEDIES[problem.family.name]}",),
+    )
+
+
+def detect_separation(
+    formula: Any, data: Any, *, family: str = "binomial", weights: Any = None, offset: Any = None
+) -> Separation:
+    """Find which maximum likelihood estimates are infinite, from the data alone.
+
+    The arguments are those of :func:`glm`. The answer is the same for every binomial link.
+    """
+    call, design = record_model("detect_separation", formula, data, weights=weights, offset=offset)
+    problem = Problem.of(design, get_family(family))
+    return separation_of(call.arguments, problem, find_limit(problem))

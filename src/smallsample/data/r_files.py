@@ -16,6 +16,7 @@ from smallsample.data.options import ReadOptions
 from smallsample.errors import DataError, SmallSampleWarning, warn
 
 _LATIN1_FLAG, _UTF8_FLAG = 4, 8
+_BASE_NAMESPACE, _MISSING_ARGUMENT, _UNBOUND_VALUE = b"\0\0\0\xfa", b"\0\0\0\xfb", b"\0\0\0\xfc"
 
 
 def read_r_file(content: bytes, kind: str, options: ReadOptions) -> pd.DataFrame:
@@ -24,7 +25,10 @@ def read_r_file(content: bytes, kind: str, options: ReadOptions) -> pd.DataFrame
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            parsed = rdata.parser.parse_data(content, extension=".rds" if kind == "rds" else ".rda")
+            try:
+                parsed = rdata.parser.parse_data(content)
+            except ValueError:
+                parsed = _parse_with_environments(rdata, content)
     except Exception as error:  # the parser has no error type of its own
         raise DataError(
             f"The R file is damaged, or holds an object that cannot be read ({error!r}). "
@@ -33,6 +37,26 @@ def read_r_file(content: bytes, kind: str, options: ReadOptions) -> pd.DataFrame
     encoding = options.encoding or parsed.extra.encoding or "utf-8"
     objects = _Objects(encoding, options)
     return objects.table(objects.choose(parsed.object, kind))
+
+
+def _parse_with_environments(rdata: Any, content: bytes) -> Any:
+    """Parse a file that holds a fitted `glm`, or another object with a function's environment.
+
+    Those contain two bare markers that `rdata` does not know. Neither occurs in a data frame, so
+    each is read as a third bare marker that it does know.
+    """
+
+    class Parser(rdata.parser._xdr.ParserXDR):  # type: ignore[misc,name-defined]
+        def parse_R_object(self, *lists: Any, info_int: int | None = None) -> Any:
+            place = self.file.tell()
+            with self.file.getbuffer() as view:
+                if view[place : place + 4] in (_UNBOUND_VALUE, _BASE_NAMESPACE):
+                    view[place : place + 4] = _MISSING_ARGUMENT
+            return super().parse_R_object(*lists, info_int=info_int)
+
+    body = memoryview(content)[content.index(b"X\n", 0, 7) + 2 :]
+    constructors = rdata.parser.DEFAULT_ALTREP_MAP
+    return Parser(body, expand_altrep=True, altrep_constructor_dict=constructors).parse_all()
 
 
 def _type(node: Any) -> str:
@@ -90,8 +114,9 @@ class _Objects:
         values, absent = np.ma.getdata(node.value), np.ma.getmaskarray(node.value)
         if "factor" in classes:
             levels = ["NA" if level is None else level for level in self.attribute(node, "levels")]
-            codes = np.where(absent, 0, values) - 1
-            return pd.Categorical.from_codes(codes, pd.Index(levels), ordered="ordered" in classes)
+            places, distinct = pd.factorize(pd.Index(levels))  # old versions of R allow repeats
+            codes = np.append(-1, places)[np.where(absent, 0, values)]
+            return pd.Categorical.from_codes(codes, distinct, ordered="ordered" in classes)
         if _type(node) == "LGL":
             return pd.arrays.BooleanArray(values, absent) if absent.any() else values
         if "integer64" in classes:

@@ -14,8 +14,8 @@ saveRDS(trial, "trial-xz.rds", compress = "xz")
 saveRDS(trial, "trial-version2.rds", version = 2, compress = "bzip2")
 saveRDS(trial, "trial-ascii.rds", ascii = TRUE, compress = FALSE)
 helper <- function(x) x + 1
-fit <- lm(weight ~ id, trial)
-save(helper, fit, trial, file = "one.RData")
+lazy <- (function(value) function() value)(1 + 1) # holds an unevaluated promise, as a glm fit does
+save(helper, lazy, trial, file = "one.RData")
 other <- trial[c(2, 4), c("id", "dose")]
 other$scaled <- scale(other$id)
 other$pair <- cbind(1:2, 3:4)

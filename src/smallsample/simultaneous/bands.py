@@ -1,0 +1,188 @@
+"""Simultaneous confidence bands for the mean response."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.checks import check_alpha, check_choice, check_count
+from smallsample.core.record import Call
+from smallsample.errors import AccuracyWarning, InputError, LimitError, warn
+from smallsample.models.fit import Fit
+from smallsample.models.foreign import as_fit
+from smallsample.numerics.intrinsic import MAX_DIMENSION
+from smallsample.simultaneous.band_critical import GEOMETRIC_METHODS, BandCritical, band_critical
+from smallsample.simultaneous.band_limits import BandRule, envelope
+from smallsample.simultaneous.band_result import BAND_SCALES, Band
+from smallsample.simultaneous.box import Box, geometry_rows, read_box, read_points
+from smallsample.simultaneous.corrections import (
+    CORRECTED_METHODS,
+    Corrector,
+    corrected_value,
+    estimator,
+)
+from smallsample.simultaneous.critical import Level
+from smallsample.simultaneous.envelope import METHODS as ENVELOPE_METHODS
+from smallsample.simultaneous.estimates import fit_notes, is_linear, wald_covariance
+from smallsample.simultaneous.family import check_rank, read_rank
+
+BAND_METHODS = (*GEOMETRIC_METHODS, *CORRECTED_METHODS, *ENVELOPE_METHODS)
+
+_NOTABLE_ERROR = 0.01
+
+
+def band(
+    fit: Any,
+    over: Mapping[str, tuple[float, float] | None] | str | None = None,
+    *,
+    at: Mapping[str, Any] | None = None,
+    points: int | None = None,
+    method: str | None = None,
+    scale: str = "response",
+    alpha: float = 0.05,
+    rank: int | None = None,
+    sampler: str = "boundary",
+    draws: int | None = None,
+    seed: int = 0,
+) -> Band:
+    """Limits that hold together for the mean response over an interval or a box of covariates.
+
+    Args:
+        fit: Any fit of this library, or a fitted statsmodels GLM, Logit or OLS.
+        over: A range for each covariate that varies, as in ``{"glu": (140, 199)}``. A bare name
+            takes the range of the data, and so by default does each numeric covariate not held.
+        at: A value for each other covariate.
+        points: How many points to show on each axis: 101 for one or two covariates, and fewer for
+            more. The band holds between them, and its critical value does not depend on them.
+        method: ``"tube"`` (the default), ``"tube-centered"``, ``"tube-corrected"``,
+            ``"tube-corrected-2"``, ``"exact"``, ``"restricted-scheffe"``, ``"scheffe"`` or
+            ``"pointwise"``; or an envelope over a region of parameters: ``"likelihood"`` (the
+            default for ``nls``), ``"ellipsoid"`` or ``"monte-carlo"``.
+        scale: ``"response"`` or ``"link"``.
+        alpha: The chance that the band misses the true curve anywhere.
+        rank: Scheffé's degrees of freedom, by default the dimension that the box spans.
+        sampler: For ``"monte-carlo"``: ``"boundary"``, ``"normal"`` or ``"uniform"``.
+        draws: For ``"monte-carlo"``: how many parameter values to draw.
+        seed: For the methods that sample.
+
+    Raises:
+        SeparationError: For Wald limits, if a maximum likelihood estimate is infinite.
+    """
+    fit = as_fit(fit)
+    default = "tube" if is_linear(fit) else "likelihood"
+    method = check_choice("method", default if method is None else method, BAND_METHODS)
+    if method != "monte-carlo" and (sampler != "boundary" or draws is not None):
+        raise InputError(f"sampler and draws are options of method='monte-carlo', not {method!r}.")
+    box = read_box(fit, over, at)
+    call = Call.of(
+        "band",
+        fit=fit,
+        over=box.over,
+        at=box.at,
+        points=read_points(points, box, len(fit.params)),
+        method=method,
+        scale=check_choice("scale", scale, BAND_SCALES),
+        alpha=check_alpha(alpha),
+        rank=read_rank(rank, method),
+        sampler=sampler,
+        draws=draws,
+        seed=check_count("seed", seed, minimum=0),
+    )
+    grid = box.table(box.even_axes(call.arguments["points"]))
+    return _envelope_band(call, grid) if method in ENVELOPE_METHODS else _wald_band(call, box, grid)
+
+
+def _envelope_band(call: Call, grid: pd.DataFrame) -> Band:
+    found, arguments = envelope(call, grid), call.arguments
+    return Band(
+        call=call,
+        notes=(*fit_notes(arguments["fit"]), *found.notes),
+        grid=grid,
+        link_estimate=found.estimate,
+        link_lower=found.lower,
+        link_upper=found.upper,
+        critical_value=found.critical_value,
+        method=arguments["method"],
+        scale=arguments["scale"],
+        alpha=arguments["alpha"],
+        draws=found.draws,
+        accepted=found.accepted,
+    )
+
+
+def _wald_band(call: Call, box: Box, grid: pd.DataFrame) -> Band:
+    arguments = call.arguments
+    fit, method, cautions = arguments["fit"], arguments["method"], []
+    if method in CORRECTED_METHODS and not Corrector.applies_to(fit):
+        cautions.append(
+            f"The corrections of {method!r} are derived for generalised linear models of "
+            "independent observations. This is the plain tube band."
+        )
+        method = "tube"
+    critical = _critical(call, box, method)
+    estimate, lower, upper = BandRule(fit, method, critical.value).limits(grid)
+    if failed := int(np.isnan(lower).sum()):
+        cautions.append(
+            f"The expansion behind {method!r} breaks down for a sample this small, so {failed} of "
+            f"the {len(grid)} points have no limits. Use method='tube' on a Firth fit."
+        )
+    if critical.error > _NOTABLE_ERROR:
+        cautions.append(f"The critical value is known only to about {critical.error:.2g}.")
+    for caution in cautions:
+        warn(caution, AccuracyWarning)
+    level = Level(arguments["alpha"], fit.df_reference)
+    return Band(
+        call=call,
+        notes=(*fit_notes(fit), *cautions, *_method_notes(fit, method, critical, level)),
+        grid=grid,
+        link_estimate=estimate,
+        link_lower=lower,
+        link_upper=upper,
+        critical_value=critical.value,
+        critical_error=critical.error,
+        volumes=critical.volumes,
+        method=method,
+        scale=arguments["scale"],
+        alpha=arguments["alpha"],
+    )
+
+
+def _critical(call: Call, box: Box, method: str) -> BandCritical:
+    fit, rank = call.arguments["fit"], call.arguments["rank"]
+    level, covariance = Level(call.arguments["alpha"], fit.df_reference), wald_covariance(fit)
+    base = "tube" if method in CORRECTED_METHODS else method
+    if base == "tube" and len(box.over) > MAX_DIMENSION:
+        raise LimitError(
+            f"The tube formula takes up to {MAX_DIMENSION} covariates, not {len(box.over)}. Use "
+            "method='exact', 'restricted-scheffe' or 'scheffe'."
+        )
+    rows = geometry_rows(fit, box, covariance)
+    found = band_critical(covariance, rows, method=base, level=level, seed=call.arguments["seed"])
+    if rank is not None:
+        check_rank(rank, found.rank)
+        return BandCritical(level.scheffe(rank), rank)
+    if method == "tube-corrected-2":
+        cumulants = Corrector.of(fit).cumulants(rows[rows.any(axis=-1)])
+        value = corrected_value(cumulants, np.array(found.value))
+        return dataclasses.replace(found, value=float(value))
+    return found
+
+
+def _method_notes(fit: Fit, method: str, critical: BandCritical, level: Level) -> list[str]:
+    notes = []
+    if not is_linear(fit):
+        notes.append("The band is for the curve linearised at the estimate.")
+    if method == "tube" and critical.value >= level.scheffe(critical.rank) and critical.rank > 1:
+        notes.append("The tube formula gives no less than Scheffé's value here, so that is used.")
+    if method == "tube-corrected-2" and critical.value < level.pointwise:
+        notes.append("The correction is so large that the band is inside the pointwise limits.")
+    if method in CORRECTED_METHODS and estimator(fit) == "cauchy":
+        notes.append(
+            "The corrections are those of maximum likelihood, taken at the Cauchy-prior estimate; "
+            "they do not allow for the prior's pull."
+        )
+    return notes

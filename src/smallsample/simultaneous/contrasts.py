@@ -1,0 +1,161 @@
+"""Read a family of contrasts from any of the forms that a user may give."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.checks import did_you_mean, quoted
+from smallsample.core.types import Floats
+from smallsample.errors import InputError
+from smallsample.formula import coefficient_expression, deparse
+from smallsample.models.fit import Fit
+from smallsample.simultaneous.comparisons import (
+    Comparisons,
+    check_count_of_contrasts,
+    comparison_rows,
+)
+from smallsample.simultaneous.estimates import is_linear
+from smallsample.simultaneous.predictors import predictors_of
+
+_HYPOTHESIS = re.compile(r"(.*?[^<>=!])(==?|<=|>=)\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Contrasts:
+    """The quantities ``rows @ coefficients + constants``, each tested against its null value."""
+
+    labels: tuple[str, ...]
+    rows: Floats  # (m, p)
+    constants: Floats
+    nulls: Floats
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, labels: Any, rows: Floats, notes: Any = ()) -> Contrasts:
+        """Plain rows, tested against zero."""
+        zeros = np.zeros(len(rows))
+        return cls(tuple(map(str, labels)), rows, zeros, zeros, tuple(notes))
+
+
+def read_contrasts(given: Any, fit: Fit) -> Contrasts:
+    """The family that ``given`` describes; see ``simultaneous`` for its forms."""
+    family = _read(given, fit)
+    check_count_of_contrasts(len(family.labels))
+    if not family.labels:
+        raise InputError("The family of contrasts is empty.")
+    for label, row in zip(family.labels, family.rows, strict=True):
+        if not np.isfinite(row).all():
+            raise InputError(f"The contrast {label!r} has a missing or infinite entry.")
+    return family
+
+
+def _read(given: Any, fit: Fit) -> Contrasts:
+    names = [str(name) for name in fit.params.index]
+    if given is None:
+        return Contrasts.of(names, np.eye(len(names)))
+    if isinstance(given, Comparisons):
+        return _comparisons(given, fit)
+    if isinstance(given, str):
+        return _expression(given, names)
+    if isinstance(given, pd.Series) and pd.api.types.is_numeric_dtype(given):
+        given = given.to_frame(given.name or 1).T
+    if isinstance(given, pd.DataFrame):
+        return _table(given, names)
+    if isinstance(given, Mapping):
+        check_count_of_contrasts(len(given))
+        return _join([_named(str(label), item, fit) for label, item in given.items()], len(names))
+    if pd.api.types.is_list_like(given) and np.ndim(np.asarray(given, dtype=object)) == 1:
+        check_count_of_contrasts(len(given))
+        if not len(given) or any(isinstance(item, str | Comparisons) for item in given):
+            return _join([_read(item, fit) for item in given], len(names))
+    rows = _matrix(given, names)
+    return Contrasts.of(range(1, len(rows) + 1), rows)
+
+
+def _comparisons(spec: Comparisons, fit: Fit) -> Contrasts:
+    if not is_linear(fit):
+        raise InputError(
+            "A nonlinear fit has no coefficients for the levels of a factor. Compare its "
+            f"parameters with expressions in their names: {quoted(fit.params.index)}."
+        )
+    labels, rows, notes = comparison_rows(spec, predictors_of(fit))
+    # A model may have further parameters after those of its design.
+    return Contrasts.of(labels, np.pad(rows, ((0, 0), (0, len(fit.params) - rows.shape[1]))), notes)
+
+
+def _named(label: str, item: Any, fit: Fit) -> Contrasts:
+    part = _read(item, fit)
+    if item is None or len(part.labels) != 1:
+        raise InputError(f"{label!r} must name one contrast: an expression or a vector.")
+    return Contrasts((label,), part.rows, part.constants, part.nulls, part.notes)
+
+
+def _join(parts: list[Contrasts], width: int) -> Contrasts:
+    parts = parts or [Contrasts.of((), np.empty((0, width)))]
+    return Contrasts(
+        tuple(label for part in parts for label in part.labels),
+        np.vstack([part.rows for part in parts]),
+        np.concatenate([part.constants for part in parts]),
+        np.concatenate([part.nulls for part in parts]),
+        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+    )
+
+
+def _expression(text: str, names: list[str]) -> Contrasts:
+    """Read ``"b - a"``, or multcomp's ``"b - a = 1"``, which also sets the null value."""
+    hypothesis = _HYPOTHESIS.fullmatch(text) if text not in names else None
+    if hypothesis and hypothesis[2] in ("<=", ">="):
+        side = "greater" if hypothesis[2] == "<=" else "less"
+        raise InputError(f"Write {text!r} with '=', and pass alternative={side!r}.")
+    left = hypothesis[1].strip() if hypothesis else text.strip()
+    expression = coefficient_expression(left, names)
+    form = expression.linear()
+    if form is None:
+        raise InputError(f"The contrast {left!r} is not linear in the coefficients.")
+    try:
+        null = float(hypothesis[3]) if hypothesis else 0.0
+    except ValueError:
+        raise InputError(f"The right side of {text!r} must be a number.") from None
+    tidy = deparse(expression.node)
+    label = left if "`" in tidy else tidy
+    return Contrasts((label,), form[0][None], np.array([form[1]]), np.array([null]))
+
+
+def _table(table: pd.DataFrame, names: list[str]) -> Contrasts:
+    """Columns are matched to coefficients by name, unless they are merely numbered."""
+    if not isinstance(table.columns, pd.RangeIndex):
+        for column in table.columns:
+            if column not in names:
+                raise InputError(
+                    f"The contrasts have a column {column!r}, which is not a coefficient. The "
+                    f"coefficients are {quoted(names)}.{did_you_mean(str(column), names)}"
+                )
+        if table.columns.has_duplicates:
+            raise InputError("The contrasts have two columns for one coefficient.")
+        table = table.reindex(columns=names, fill_value=0.0)
+    labels = range(1, len(table) + 1) if isinstance(table.index, pd.RangeIndex) else table.index
+    return Contrasts.of(labels, _matrix(table.to_numpy(), names))
+
+
+def _matrix(given: Any, names: list[str]) -> Floats:
+    try:
+        rows = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        rows = np.array(np.nan)
+    if rows.ndim not in (1, 2):
+        raise InputError(
+            "Give the contrasts as pairwise(...), versus_control(...), expressions such as "
+            "'doseB - doseA', or a matrix of numbers with one row a contrast."
+        )
+    if rows.shape[-1] != len(names):
+        raise InputError(
+            f"The contrast matrix has {rows.shape[-1]} columns, but the fit has {len(names)} "
+            f"coefficients: {quoted(names)}."
+        )
+    return np.atleast_2d(rows)

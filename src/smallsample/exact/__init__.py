@@ -1,0 +1,20 @@
+"""Exact conditional logistic regression, for independent and for clustered data.
+
+``model`` turns a call into whole-number problems, and ``analysis`` solves each in one of two ways.
+``enumeration`` counts over a pruned ``network``; ``sampling`` runs Markov ``chains`` and reweights
+their draws. Either gives a ``distribution``, from which all the inference follows.
+"""
+
+from smallsample.exact.api import exact_clustered, exact_logit
+from smallsample.exact.distribution import ConditionalDistribution
+from smallsample.exact.result import ExactResult, JointTest
+from smallsample.exact.sampling import MonteCarlo
+
+__all__ = [
+    "ConditionalDistribution",
+    "ExactResult",
+    "JointTest",
+    "MonteCarlo",
+    "exact_clustered",
+    "exact_logit",
+]

@@ -1,0 +1,157 @@
+"""Clusters that share their covariates, combined into one table of weights.
+
+The table has a row for each number of successes and a column for each value of the quadratic
+sum. Only the window that the rest of the sample can complete is ever computed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from smallsample.core.types import Floats, Ints
+from smallsample.exact.cost import Cost
+from smallsample.exact.logspace import log_sum_stack
+from smallsample.exact.problem import log_choose
+
+_CELL_WORK = 0.4
+_STACK_CELLS = 1 << 16
+
+
+@dataclass(frozen=True)
+class Window:
+    """Ranges of the number of successes and of the quadratic sum."""
+
+    counts: range
+    sums: range
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of a table over this window."""
+        return len(self.counts), len(self.sums)
+
+
+def quadratic_scores(successes: Ints, trials: Ints, *, total_fixed: bool) -> dict[int, Ints]:
+    """For each cluster size, small whole numbers to sum in place of ``z (n - z)``.
+
+    When the total of z is fixed, adding a multiple of z leaves the reference set as it is, and so
+    do a change of sign and a constant for each cluster. The version with the least observed sum
+    keeps the tables narrow: for rare events in equal clusters it is ``z (z - 1) / 2``.
+    """
+    sizes, copies = np.unique(trials, return_counts=True)
+    largest = int(sizes[-1]) if total_fixed else 0
+    slopes = np.arange(-largest, largest + 1)
+    tilted = sizes - slopes[:, None]  # the score is z (tilted - z), which is concave in z
+    top = np.clip(tilted // 2, 0, sizes)
+    observed = successes @ (trials - successes) - slopes * successes.sum()
+    above_least = observed - np.minimum(0, sizes * (tilted - sizes)) @ copies
+    below_most = (top * (tilted - top)) @ copies - observed
+    flipped, best = divmod(int(np.argmin([above_least, below_most])), len(slopes))
+    scores = {}
+    for size in sizes.tolist():
+        counts = np.arange(size + 1)
+        score = (-1 if flipped else 1) * counts * (size - slopes[best] - counts)
+        scores[size] = score - score.min()
+    divisor = max(int(np.gcd.reduce(np.concatenate(list(scores.values())))), 1)
+    return {size: score // divisor for size, score in scores.items()}
+
+
+@dataclass(frozen=True)
+class ClusterGroup:
+    """The clusters of one covariate pattern, and the window of their table that is needed."""
+
+    sizes: tuple[int, ...]  # in increasing order
+    window: Window
+
+    def cost(self, scores: dict[int, Ints]) -> Cost:
+        """The cost of :meth:`table`."""
+        cells = [
+            (size, float(len(window.counts)) * len(window.sums))
+            for size, window in self._windows(scores)
+        ]
+        work = _CELL_WORK * sum((size + 1) * count for size, count in cells)
+        return Cost(work, 8 * (10 * cells[0][1] + 3 * max(count for _, count in cells)))
+
+    def table(self, scores: dict[int, Ints], advance: Callable[[float], None]) -> Floats:
+        """Log weights over the window. ``advance`` is told the work as it is done."""
+        windows = self._windows(scores)
+        _, window = next(windows)
+        table = _pairs_table(self.sizes.count(2), scores.get(2), window)
+        for size, following in windows:
+            table = _add_cluster(table, window, following, scores[size])
+            window = following
+            advance(_CELL_WORK * (size + 1) * table.size)
+        return table
+
+    def _windows(self, scores: dict[int, Ints]) -> Iterator[tuple[int, Window]]:
+        """The window after all clusters of two, and after each other cluster in turn."""
+        most = {size: int(scores[size].max()) for size in set(self.sizes)}
+        all_trials, all_sums = sum(self.sizes), sum(most[size] for size in self.sizes)
+        pairs = self.sizes.count(2)
+        trials, sums = 2 * pairs, most.get(2, 0) * pairs
+        for size in (0, *(size for size in self.sizes if size != 2)):
+            trials, sums = trials + size, sums + most.get(size, 0)
+            counts = _partial_range(self.window.counts, trials, all_trials)
+            yield size, Window(counts, _partial_range(self.window.sums, sums, all_sums))
+
+
+def _partial_range(final: range, reached: int, whole: int) -> range:
+    """Values of a partial sum, at most ``reached`` of ``whole``, that can end within ``final``."""
+    return range(max(0, final.start - (whole - reached)), min(final.stop, reached + 1))
+
+
+def _pairs_table(pairs: int, score: Ints | None, window: Window) -> Floats:
+    """Clusters of two in closed form: the two sums tell how many have 0, 1 and 2 successes."""
+    if score is None or pairs == 0:
+        return np.zeros(window.shape)
+    counts = np.arange(window.counts.start, window.counts.stop)[:, None]
+    sums = np.arange(window.sums.start, window.sums.stop) - pairs * score[0]
+    ones, remainder = np.divmod(
+        2 * sums - counts * (score[2] - score[0]), 2 * score[1] - score[0] - score[2]
+    )
+    twos, odd = np.divmod(counts - ones, 2)
+    possible = (remainder == 0) & (odd == 0) & (ones >= 0) & (twos >= 0) & (ones + twos <= pairs)
+    ones, twos = ones[possible], twos[possible]
+    log_factorial = gammaln(np.arange(pairs + 1) + 1)
+    table = np.full(window.shape, -np.inf)
+    table[possible] = (log_factorial[pairs] + ones * np.log(2)) - (
+        log_factorial[ones] + log_factorial[twos] + log_factorial[pairs - ones - twos]
+    )
+    return table
+
+
+def _add_cluster(table: Floats, before: Window, after: Window, score: Ints) -> Floats:
+    """Shift the table by each outcome of one more cluster, and add the copies up."""
+    size = len(score) - 1
+    log_weight = log_choose(size, np.arange(size + 1))
+    outcomes = [
+        (successes, columns)
+        for successes, added in enumerate(score.tolist())
+        if (columns := _overlap(before.sums, after.sums, added)) is not None
+    ]
+    result = np.empty(after.shape)
+    height = max(1, _STACK_CELLS // (max(len(outcomes), 1) * len(after.sums)))
+    for top in range(0, len(after.counts), height):
+        counts = after.counts[top : top + height]
+        stack = np.full((max(len(outcomes), 1), len(counts), len(after.sums)), -np.inf)
+        for layer, (successes, columns) in zip(stack, outcomes, strict=False):
+            if (rows := _overlap(before.counts, counts, successes)) is not None:
+                np.add(
+                    table[rows[0], columns[0]],
+                    log_weight[successes],
+                    out=layer[rows[1], columns[1]],
+                )
+        result[top : top + height] = log_sum_stack(stack)
+    return result
+
+
+def _overlap(before: range, after: range, shift: int) -> tuple[slice, slice] | None:
+    """Where ``before``, moved by ``shift``, lies within ``after``: as positions in each."""
+    start, stop = max(before.start + shift, after.start), min(before.stop + shift, after.stop)
+    if start >= stop:
+        return None
+    origin = before.start + shift
+    return slice(start - origin, stop - origin), slice(start - after.start, stop - after.start)

@@ -1,0 +1,142 @@
+"""A conditional problem in whole numbers: what is held fixed, and what is of interest."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln
+
+from smallsample.core.types import Floats, Ints
+
+MAX_LISTED_TABLES = 128  # a stratum with no more tables than this is treated as one choice
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Rows of binomial counts, or of clusters, with covariates on integer lattices.
+
+    The reference set holds every vector z with ``0 <= z <= trials`` that has the observed
+    ``z @ nuisance`` and the observed total in each stratum. If ``clustered``, it also has the
+    observed sum of ``z * (trials - z)``. A table's weight is the product of its binomial
+    coefficients times ``exp(z @ offset)``. The statistic is ``z @ target``.
+    """
+
+    successes: Ints  # (rows,)
+    trials: Ints  # (rows,)
+    nuisance: Ints  # (rows, d)
+    target: Ints  # (rows, k)
+    offset: Floats  # (rows,)
+    strata: Ints | None  # (rows,); an intercept is one stratum, None fixes no total
+    clustered: bool = False
+
+    @property
+    def observed(self) -> Ints:
+        """The observed statistic, of shape (k,)."""
+        return self.successes @ self.target
+
+    def take(self, rows: Ints) -> Problem:
+        """The problem made of these rows."""
+        return Problem(
+            self.successes[rows],
+            self.trials[rows],
+            self.nuisance[rows],
+            self.target[rows],
+            self.offset[rows],
+            None if self.strata is None else self.strata[rows],
+            self.clustered,
+        )
+
+
+def group_rows(problem: Problem) -> list[Ints]:
+    """The rows that share a stratum and all covariate values, in a good order to enumerate.
+
+    Strata come one after another. Within them, sorting first by the nuisance columns that have
+    few values makes each level of a factor a run, after which its sum no longer varies.
+    """
+    variety = [len(np.unique(column)) for column in problem.nuisance.T]
+    keys = [*problem.nuisance.T[np.argsort(variety, kind="stable")], *problem.target.T]
+    keys.append(problem.offset)
+    if problem.strata is not None:
+        keys.insert(0, problem.strata)
+    order = np.lexsort(keys[::-1])
+    differs = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
+    return np.split(order, np.flatnonzero(differs) + 1)
+
+
+def pool(problem: Problem, groups: list[Ints]) -> Problem:
+    """One row for each group, with the counts added up."""
+    order = np.concatenate(groups)
+    starts = np.cumsum([0, *(len(group) for group in groups[:-1])])
+    return dataclasses.replace(
+        problem.take(order[starts]),
+        successes=np.add.reduceat(problem.successes[order], starts),
+        trials=np.add.reduceat(problem.trials[order], starts),
+    )
+
+
+@dataclass(frozen=True)
+class ListedStratum:
+    """Every table of a small stratum, such as a matched set."""
+
+    nuisance: Ints  # (tables, d)
+    target: Ints  # (tables, k)
+    log_weight: Floats  # (tables,)
+    observed: int
+
+
+def split_strata(pooled: Problem) -> tuple[list[ListedStratum], Problem]:
+    """List the tables of each small stratum; return those and the rows of the other strata."""
+    if pooled.strata is None or pooled.strata[0] == pooled.strata[-1]:
+        return [], pooled
+    listed: list[ListedStratum] = []
+    keep = np.ones(len(pooled.trials), dtype=bool)
+    edges = [0, *(np.flatnonzero(np.diff(pooled.strata)) + 1), len(keep)]
+    for rows in map(slice, edges[:-1], edges[1:]):
+        trials, successes = pooled.trials[rows], pooled.successes[rows]
+        found = _tables(tuple(trials.tolist()), int(successes.sum()))
+        if found is not None:
+            tables, log_count = found
+            keep[rows] = False
+            listed.append(
+                ListedStratum(
+                    tables @ pooled.nuisance[rows],
+                    tables @ pooled.target[rows],
+                    log_count + tables @ pooled.offset[rows],
+                    int(np.argmax((tables == successes).all(axis=1))),
+                )
+            )
+    return listed, pooled.take(np.flatnonzero(keep))
+
+
+@functools.lru_cache(maxsize=256)
+def _tables(trials: tuple[int, ...], total: int) -> tuple[Ints, Floats] | None:
+    """The ways to share ``total`` among rows, with their log counts; None if there are many."""
+    tables = np.zeros((1, 0), dtype=np.int64)
+    room = sum(trials)
+    for size in trials:
+        room -= size
+        left = total - tables.sum(axis=1)
+        low, high = np.maximum(left - room, 0), np.minimum(left, size)
+        lengths = high - low + 1
+        if lengths.sum() > MAX_LISTED_TABLES and len(trials) > 2:
+            return None
+        tables = np.column_stack([np.repeat(tables, lengths, axis=0), ranges(low, lengths)])
+    return tables, log_choose(np.array(trials), tables).sum(axis=1)
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """The runs ``start, start + 1, ...`` of the given lengths, end to end."""
+    result = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+    result += np.arange(len(result))
+    return result
+
+
+def log_choose(trials: Ints | int, successes: Ints) -> Floats:
+    """Logarithms of binomial coefficients."""
+    result: Floats = gammaln(trials + 1) - (
+        gammaln(successes + 1) + gammaln(trials - successes + 1)
+    )
+    return result

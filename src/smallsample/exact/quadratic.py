@@ -1,0 +1,124 @@
+"""The count for clustered data, which also fixes the quadratic sum (Cook 2008, equation 2.20).
+
+The network carries the linear sums alone. Each record holds a row of weights, one for each
+partial value of the quadratic sum, so that steps and the final join are matrix products.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from smallsample.core.types import Floats, Ints
+from smallsample.exact.logspace import label, log_matmul, log_sum_by_key, log_sum_stack
+from smallsample.exact.network import Arcs
+from smallsample.exact.problem import ranges
+from smallsample.exact.records import CHUNK, Records, Report, Slots
+
+_BLOCK_CELLS = 1 << 18
+
+
+@dataclass(frozen=True)
+class GroupTable:
+    """Log weights of a group by number of successes and quadratic sum, from given first values."""
+
+    log_weight: Floats
+    first_count: int
+    first_sum: int
+
+
+@dataclass(frozen=True)
+class Half:
+    """The records from one end of the network, whose columns are these quadratic sums."""
+
+    records: Records
+    sums: range
+
+
+def first_half() -> Half:
+    """The single record of the first node."""
+    return Half(Records(np.array([0, 1]), np.zeros(1, dtype=np.int64), np.zeros((1, 1))), range(1))
+
+
+def step(
+    half: Half, arcs: Arcs, shift: Ints, table: GroupTable, sums: range, report: Report
+) -> Half:
+    """Carry records over one group. ``sums`` are the quadratic sums worth keeping after it."""
+    records = half.records
+    order = np.argsort(arcs.option, kind="stable")
+    source, end = arcs.source[order].astype(np.int64), arcs.end[order].astype(np.int64)
+    option = arcs.option[order]
+    slots = Slots.after(records, source, end, shift[option], arcs.ends)
+    first, lengths = records.span(source)
+    rows = ranges(first, lengths)
+    keys, places = label(records.value[rows] + np.repeat(shift[option] + slots.base[end], lengths))
+    result = np.full((len(keys), len(sums)), -np.inf)
+    filled = np.zeros(len(keys), dtype=bool)
+    counts, firsts = np.unique(option, return_index=True)
+    edges = np.append(0, np.cumsum(lengths))[np.append(firsts, len(option))].tolist()
+    lag = sums.start - half.sums.start - table.first_sum
+    height = max(64, _BLOCK_CELLS // max(len(sums), len(half.sums)))
+    for count, start, stop in zip(counts.tolist(), edges, edges[1:], strict=False):
+        kernel = table.log_weight[count - table.first_count]
+        for top in range(start, stop, height):
+            block = slice(top, min(top + height, stop))
+            part = _convolve(records.log_weight[rows[block]], kernel, lag, len(sums))
+            place = places[block]  # one option never sends two records to the same place
+            if filled[place].any():
+                part = log_sum_stack(np.stack([part, result[place]]))
+            result[place], filled[place] = part, True
+            report(len(place) / len(rows))
+    return Half(slots.records(keys, result), sums)
+
+
+def _convolve(rows: Floats, kernel: Floats, lag: int, width: int) -> Floats:
+    """Column j of the result sums ``rows[:, i] * kernel[lag + j - i]`` over i."""
+    inner = rows.shape[1]
+    needed = _padded(kernel, lag - inner + 1, inner + width - 1)
+    present = np.flatnonzero(needed > -np.inf)
+    if len(present) == 0:
+        return np.full((len(rows), width), -np.inf)
+    if len(present) == 1:  # a single cluster only shifts the columns
+        shifted: Floats = _padded(rows, inner - 1 - int(present[0]), width) + needed[present]
+        return shifted
+    if inner == 1:
+        return rows + needed
+    toeplitz = sliding_window_view(needed, inner)[:, ::-1]
+    columns = max(1, 4 * _BLOCK_CELLS // inner)
+    return np.hstack(
+        [log_matmul(rows, toeplitz[j : j + columns]) for j in range(0, width, columns)]
+    )
+
+
+def _padded(weights: Floats, start: int, length: int) -> Floats:
+    """``length`` columns from ``start``, with no weight where they fall outside."""
+    result = np.full((*weights.shape[:-1], length), -np.inf)
+    low, high = max(start, 0), min(start + length, weights.shape[-1])
+    if low < high:
+        result[..., low - start : high - start] = weights[..., low:high]
+    return result
+
+
+def join(left: Half, right: Half, report: Report) -> tuple[Ints, Floats]:
+    """The values and weights of whole tables. The halves' sums are mirror images."""
+    one, other = left.records, right.records
+    pairs = float(np.diff(one.starts) @ np.diff(other.starts))
+    values, weights = [np.zeros(0, dtype=np.int64)], [np.zeros(0)]
+    waiting = 0
+    for node in range(len(one.starts) - 1):
+        theirs = slice(other.starts[node], other.starts[node + 1])
+        height = max(1, _BLOCK_CELLS // (theirs.stop - theirs.start))
+        for top in range(one.starts[node], one.starts[node + 1], height):
+            ours = slice(top, min(top + height, one.starts[node + 1]))
+            product = log_matmul(one.log_weight[ours], other.log_weight[theirs, ::-1])
+            possible = product > -np.inf
+            values.append(np.add.outer(one.value[ours], other.value[theirs])[possible])
+            weights.append(product[possible])
+            waiting += len(values[-1])
+            if waiting > CHUNK + 2 * len(values[0]):
+                value, weight = log_sum_by_key(np.concatenate(values), np.concatenate(weights))
+                values, weights, waiting = [value], [weight], 0
+            report(product.size / pairs)
+    return log_sum_by_key(np.concatenate(values), np.concatenate(weights))

@@ -1,0 +1,264 @@
+"""The result of an exact conditional analysis."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.checks import check_choice
+from smallsample.core.record import Record, record
+from smallsample.core.result import Result
+from smallsample.exact.distribution import TESTS, ConditionalDistribution
+from smallsample.exact.options import FIGURES, Options
+from smallsample.exact.plot import plot_distributions
+from smallsample.exact.sampling import MonteCarlo
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TEST_NAMES = {
+    "twice": "twice the smaller tail",
+    "probability": "conditional probability test",
+    "score": "conditional score test",
+    "mid-p": "twice the smaller mid-p tail",
+}
+
+
+@record
+class JointTest(Record):
+    """Exact tests that several coefficients are all zero, given the other terms.
+
+    ``score`` and ``probability`` are the observed values of the two test statistics, and
+    ``p_values`` has one entry for each. ``monte_carlo`` is None after enumeration.
+    """
+
+    terms: tuple[str, ...]
+    score: float
+    probability: float
+    p_values: Mapping[str, float]
+    monte_carlo: MonteCarlo | None = None
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns test, statistic and p_value, with p_value_error after sampling."""
+        tests = list(self.p_values)
+        frame = pd.DataFrame({"test": tests, "statistic": [getattr(self, test) for test in tests]})
+        frame["p_value"] = list(self.p_values.values())
+        if self.monte_carlo is not None:
+            frame["p_value_error"] = [self.monte_carlo.errors[test] for test in tests]
+        return frame
+
+
+@record
+class ExactResult(Result):
+    """The result of :func:`exact_logit` or :func:`exact_clustered`.
+
+    Attributes:
+        distributions: The conditional distribution of each term's sufficient statistic.
+        monte_carlo: Errors and diagnostics of the terms that were sampled, not enumerated.
+        joint: The joint test, if one was asked for.
+        nobs: The number of subjects.
+        n_groups: The number of strata or of clusters, if there are any.
+        n_dropped: The number of rows left out for a missing value.
+    """
+
+    table: pd.DataFrame
+    distributions: Mapping[str, ConditionalDistribution]
+    monte_carlo: Mapping[str, MonteCarlo] = dataclasses.field(default_factory=dict)
+    joint: JointTest | None = None
+    nobs: int
+    n_groups: int | None = None
+    n_dropped: int = 0
+
+    @property
+    def title(self) -> str:
+        model = " for clustered data" if self.call.function == "exact_clustered" else ""
+        sampled = "" if self.method == "enumerate" else " (Monte Carlo)"
+        return f"Exact conditional logistic regression{model}{sampled}"
+
+    @property
+    def method(self) -> str:
+        """The method used: "enumerate", "mcmc", or "mixed" if it differs between the terms."""
+        sampled = [term in self.monte_carlo for term in self.distributions]
+        sampled += [] if self.joint is None else [self.joint.monte_carlo is not None]
+        return "mcmc" if all(sampled) else "mixed" if any(sampled) else "enumerate"
+
+    @property
+    def params(self) -> pd.Series[float]:
+        """The estimates, by coefficient name."""
+        return self._column("estimate")
+
+    @property
+    def pvalues(self) -> pd.Series[float]:
+        """The p-values, by coefficient name."""
+        return self._column("p_value")
+
+    def to_frame(self) -> pd.DataFrame:
+        """Columns term, estimate, estimator, lower, upper and p_value.
+
+        If any term was sampled, the columns of :meth:`diagnostics` follow.
+        """
+        if not self.monte_carlo:
+            return self.table.copy()
+        return self.table.merge(self.diagnostics(), on="term")
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Each term's method, Monte Carlo standard errors, draws, effective size and R-hat."""
+        counted = MonteCarlo(
+            draws=0, effective_size=math.nan, r_hat=math.nan, errors=dict.fromkeys(FIGURES, 0.0)
+        )
+        rows = []
+        for term in self.distributions:
+            run = self.monte_carlo.get(term, counted)
+            rows.append(
+                {"term": term, "method": "enumerate" if run is counted else "mcmc"}
+                | {f"{figure}_error": run.errors[figure] for figure in FIGURES}
+                | {"draws": run.draws, "effective_size": run.effective_size, "r_hat": run.r_hat}
+            )
+        return pd.DataFrame(rows)
+
+    def conf_int(
+        self,
+        alpha: float | None = None,
+        method: str | None = None,
+        *,
+        alternative: str | None = None,
+    ) -> pd.DataFrame:
+        """Limits in columns ``lower`` and ``upper``; each argument defaults to that of the call.
+
+        ``method`` is ``"exact"`` or ``"mid-p"``. ``alternative="greater"`` gives a lower bound
+        and ``"less"`` an upper one. Sampled terms are reweighted, not sampled again.
+        """
+        own = self._options
+        wanted = (
+            own.alpha if alpha is None else alpha,
+            own.interval if method is None else method,
+            own.alternative if alternative is None else alternative,
+        )
+        if wanted == (own.alpha, own.interval, own.alternative):
+            return pd.DataFrame({side: self._column(side) for side in ("lower", "upper")})
+        limits = [
+            law.conf_int(wanted[0], method=wanted[1], alternative=wanted[2])
+            for law in self.distributions.values()
+        ]
+        return self._by_term(limits, ["lower", "upper"])
+
+    def tests(self) -> pd.DataFrame:
+        """Every test's p-value for each term: the four two-sided ones, then the two tails.
+
+        The opposite tail of a sampled term is covered only if the call's ``test`` needed it, so
+        its probability and score p-values are otherwise NaN.
+        """
+        rows = [
+            [law.p_value(test) for test in TESTS]
+            + [law.p_value(alternative=side) for side in ("less", "greater")]
+            for law in self.distributions.values()
+        ]
+        frame = self._by_term(rows, [*TESTS, "less", "greater"])
+        if not self._options.ordered_tail:
+            frame.loc[list(self.monte_carlo), ["probability", "score"]] = math.nan
+        return frame
+
+    def odds_ratios(self) -> pd.DataFrame:
+        """The table with odds ratios in place of coefficients."""
+        frame = self.table.copy()
+        with np.errstate(over="ignore"):
+            for column in ("estimate", "lower", "upper"):
+                frame[column] = np.exp(frame[column])
+        return frame.rename(columns={"estimate": "odds_ratio"})
+
+    def distribution(self, term: str | None = None) -> ConditionalDistribution:
+        """The conditional distribution of a term; the name can be left out if there is one term."""
+        if term is None and len(self.distributions) == 1:
+            return next(iter(self.distributions.values()))
+        return self.distributions[check_choice("term", term, self.distributions)]
+
+    def plot(self, term: str | None = None, *, ax: Axes | None = None) -> Any:
+        """Draw the null distribution of a term, or of each, with the observed tail marked.
+
+        Returns the axes, or a list of them for several terms.
+        """
+        if term is None and ax is None:
+            return plot_distributions(self.distributions, None)
+        law = self.distribution(term)
+        return plot_distributions({term or next(iter(self.distributions)): law}, ax)
+
+    def shown_frame(self) -> pd.DataFrame:
+        return self.table
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        own, clustered = self._options, self.call.function == "exact_clustered"
+        groups = f" in {self.n_groups} {'clusters' if clustered else 'strata'}"
+        sampled = "Markov chain Monte Carlo (mcmc), an approximation"
+        method = {
+            "enumerate": "complete enumeration (enumerate)",
+            "mcmc": sampled,
+            "mixed": f"complete enumeration (enumerate), and where noted {sampled}",
+        }[self.method]
+        tail = f"one-sided ({own.alternative}){', mid-p' if own.test == 'mid-p' else ''}"
+        return [
+            ("Formula", self.call.arguments["formula"]),
+            ("Subjects", f"{self.nobs}{groups if self.n_groups else ''}"),
+            ("Method", method),
+            ("Limits", f"{100 * (1 - own.alpha):.10g}%, {own.interval}, {own.alternative}"),
+            ("P-values", _TEST_NAMES[own.test] if own.alternative == "two-sided" else tail),
+            *([] if self.joint is None else [_joint_fact(self.joint)]),
+        ]
+
+    def remarks(self) -> Sequence[str]:
+        remarks = list(self.notes)
+        for term, law in self.distributions.items():
+            if law.at_boundary and not law.degenerate:
+                end = "least" if law.observed_point == law.points[0] else "greatest"
+                remarks.append(
+                    f"The statistic of {term} is the {end} "
+                    f"{'that was drawn' if term in self.monte_carlo else 'possible'}, so its "
+                    "conditional maximum likelihood estimate is infinite. The median unbiased "
+                    "estimate (mue) is shown."
+                )
+        remarks += [
+            _sampling_remark(term, run)
+            for term, run in self.monte_carlo.items()
+            if run.effective_size
+        ]
+        if self.n_dropped:
+            rows = "1 row was" if self.n_dropped == 1 else f"{self.n_dropped} rows were"
+            remarks.append(f"{rows} dropped for missing values.")
+        return remarks
+
+    @property
+    def _options(self) -> Options:
+        return Options.of(self.call.arguments)
+
+    def _column(self, name: str) -> pd.Series[float]:
+        return pd.Series(self.table[name].to_numpy(copy=True), index=list(self.distributions))
+
+    def _by_term(self, rows: Sequence[Sequence[float]], columns: list[str]) -> pd.DataFrame:
+        """Label the rows, and blank those of terms whose chains found nothing."""
+        frame = pd.DataFrame(rows, index=list(self.distributions), columns=columns)
+        frame.loc[self.pvalues.isna()] = math.nan
+        return frame
+
+
+def _joint_fact(joint: JointTest) -> tuple[str, str]:
+    run = joint.monte_carlo
+    parts = [
+        f"{test} test p = {p_value:.6g}"
+        + ("" if run is None else f" (Monte Carlo error {run.errors[test]:.2g})")
+        for test, p_value in joint.p_values.items()
+    ]
+    return f"Joint test of {', '.join(joint.terms)}", ", ".join(parts)
+
+
+def _sampling_remark(term: str, run: MonteCarlo) -> str:
+    errors = ", ".join(
+        f"{figure} {error:.2g}" for figure, error in run.errors.items() if not math.isnan(error)
+    )
+    return (
+        f"{term} was sampled: {run.draws:,} draws, effective sample size "
+        f"{run.effective_size:,.0f}, R-hat {run.r_hat:.3f}. Monte Carlo standard errors: {errors}."
+    )

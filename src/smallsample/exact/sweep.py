@@ -1,0 +1,201 @@
+"""The Markov chain's kernel, compiled by Numba. Import it only when a chain is to run.
+
+A table is a list of independent units, each holding one of its options. Let P be the product law
+of the units, at any values of the nuisance parameters. Within the reference set R, P is the
+conditional law, because those parameters multiply every table of R by the same factor.
+
+One sweep draws a second table from P. Exchanging any units between the two tables leaves their
+joint probability as it was, so all exchanges that keep the first table in R are equally likely.
+The sweep takes a block of the units in which the tables differ, finds all such exchanges within
+it by meeting in the middle, and makes one of them uniformly at random. That proposal is
+symmetric, and the blocks do not depend on which table holds which option, so the chain has the
+conditional law. When the second table is itself in R, the chain can move straight to it. So every
+table of R is one sweep from every other, and the chain is irreducible and aperiodic.
+
+Sums are compared through a linear 64-bit hash, and an exchange is checked exactly before it is
+made; a collision could only waste a move.
+"""
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from smallsample.core.types import Floats, Ints
+
+LARGEST_BLOCK = 36
+_GROWTH_CHANCE = 0.1  # of a block taking four more units, again and again: rare, long moves
+
+Hashes = NDArray[np.uint64]
+
+
+@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
+def run_sweeps(
+    state: Ints,
+    starts: Ints,
+    cumulative: Floats,
+    hashes: Hashes,
+    fixed: Ints,
+    stratum: Ints,
+    family: Ints,
+    target: Ints,
+    block_size: int,
+    rng: np.random.Generator,
+    out: Ints,
+) -> tuple[int, int, int]:
+    """Advance ``state`` by one sweep for each row of ``out``, which receives the statistic.
+
+    Returns the number of units exchanged, the number that differed, and a measure of the work.
+    """
+    units = len(state)
+    other, moving = np.empty(units, np.int64), np.empty(units, np.int64)
+    chosen, spare = np.empty(units, np.int64), np.empty(units, np.int64)
+    balance, tally = np.zeros(stratum.max() + 1, np.int64), np.zeros(family.max() + 1, np.int64)
+    half = 1 << ((min(units, LARGEST_BLOCK) + 1) // 2)
+    left, right = np.empty(half, np.uint64), np.empty(half, np.uint64)
+    keys, counts = np.empty(4 * half, np.uint64), np.empty(4 * half, np.int32)
+    change = np.empty(LARGEST_BLOCK, np.uint64)
+    exchanged = differing = work = 0
+    for sweep in range(len(out)):
+        size, whole = 0, np.uint64(0)
+        for unit in range(units):
+            option, chance = starts[unit], rng.random()
+            for candidate in range(starts[unit], starts[unit + 1] - 1):
+                option += chance >= cumulative[candidate]
+            other[unit], moving[size] = option, unit
+            size += option != state[unit]
+            whole += hashes[option] - hashes[state[unit]]
+        differing += size
+        work += 2 * units + len(hashes) // 4 + 4 * size
+        start = 0
+        if whole == 0:
+            exchanged += _exchange(moving, size, state, other, fixed, stratum, balance)
+            start = size
+        elif size > block_size:
+            _shuffle(moving, size, rng)
+            if len(tally) > 1 and rng.random() < 0.5:
+                _gather_families(moving, size, family, tally, spare)
+        while start < size:
+            length = block_size
+            while length < min(size, LARGEST_BLOCK) and rng.random() < _GROWTH_CHANCE:
+                length += 4
+            length = min(length, size, LARGEST_BLOCK)
+            start = min(start, size - length)
+            for place in range(length):
+                unit = moving[start + place]
+                change[place] = hashes[other[unit]] - hashes[state[unit]]
+            subset, picked = _pick_subset(change, length, left, right, keys, counts, rng), 0
+            for place in range(length):
+                chosen[picked] = moving[start + place]
+                picked += (subset >> place) & 1
+            if picked:
+                exchanged += _exchange(chosen, picked, state, other, fixed, stratum, balance)
+            work += 20 + (4 << (length // 2))
+            start += length
+        for column in range(out.shape[1]):
+            total = 0
+            for unit in range(units):
+                total += target[state[unit], column]
+            out[sweep, column] = total
+    return exchanged, differing, work
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _pick_subset(
+    change: Hashes,
+    length: int,
+    left: Hashes,
+    right: Hashes,
+    keys: Hashes,
+    counts: NDArray[np.int32],
+    rng: np.random.Generator,
+) -> int:
+    """A uniform choice among the non-empty subsets that sum to zero, as bits; 0 if none does."""
+    split = length // 2
+    left[0] = right[0] = 0
+    for bit in range(split):
+        for subset in range(1 << bit):
+            left[subset + (1 << bit)] = left[subset] + change[bit]
+    for bit in range(length - split):
+        for subset in range(1 << bit):
+            right[subset + (1 << bit)] = right[subset] - change[split + bit]
+    bits = split + 2
+    for slot in range(1 << bits):
+        counts[slot] = 0
+    for subset in range(1 << split):
+        slot = _find(left[subset], keys, counts, bits)
+        keys[slot] = left[subset]
+        counts[slot] += 1
+    total = 0
+    for subset in range(1 << (length - split)):
+        total += counts[_find(right[subset], keys, counts, bits)]
+    if total == 1:
+        return 0
+    rank = 1 + int(rng.random() * (total - 1))  # the empty subset has rank 0
+    upper = lower = -1
+    matches = 0
+    while rank >= matches:
+        rank -= matches
+        upper += 1
+        matches = counts[_find(right[upper], keys, counts, bits)]
+    while rank >= 0:
+        lower += 1
+        rank -= left[lower] == right[upper]
+    return lower | (upper << split)
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _find(key: np.uint64, keys: Hashes, counts: NDArray[np.int32], bits: int) -> int:
+    """The slot of an open-addressed table that holds this key, or the empty one that would."""
+    mixed = (key ^ (key >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+    slot = np.int64(mixed >> np.uint64(64 - bits))
+    while counts[slot] != 0 and keys[slot] != key:
+        slot = (slot + 1) & ((1 << bits) - 1)
+    return slot  # type: ignore[return-value]
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _exchange(
+    units: Ints, size: int, state: Ints, other: Ints, fixed: Ints, stratum: Ints, balance: Ints
+) -> int:
+    """Exchange these units if that keeps every fixed sum. Returns how many were exchanged."""
+    valid = True
+    for column in range(1, fixed.shape[1]):
+        total = 0
+        for place in range(size):
+            total += fixed[other[units[place]], column] - fixed[state[units[place]], column]
+        valid &= total == 0
+    for place in range(size):
+        unit = units[place]
+        balance[stratum[unit]] += fixed[other[unit], 0] - fixed[state[unit], 0]
+    for place in range(size):
+        valid &= balance[stratum[units[place]]] == 0
+        balance[stratum[units[place]]] = 0
+    size *= valid
+    for place in range(size):
+        unit = units[place]
+        state[unit], other[unit] = other[unit], state[unit]
+    return size
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _shuffle(units: Ints, size: int, rng: np.random.Generator) -> None:
+    for place in range(size - 1, 0, -1):
+        partner = int(rng.random() * (place + 1))
+        units[place], units[partner] = units[partner], units[place]
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _gather_families(units: Ints, size: int, family: Ints, tally: Ints, spare: Ints) -> None:
+    """Bring each family's units together, families in the order of their first unit."""
+    for place in range(size):
+        spare[place] = units[place]
+        tally[family[units[place]]] -= 1
+    used = 0
+    for place in range(size):
+        group = family[spare[place]]
+        if tally[group] < 0:  # minus the family's size until it is met, then its next free place
+            tally[group], used = used, used - tally[group]
+        units[tally[group]] = spare[place]
+        tally[group] += 1
+    for place in range(size):
+        tally[family[units[place]]] = 0

@@ -96,7 +96,7 @@ def chi_expectation(
     if not converged:
         warn(
             f"After {points} points the expectation still changed by {error:.1e}, against a "
-            f"tolerance of {tolerance:.1e}. Raise max_points, or check that the function is smooth.",
+            f"tolerance of {tolerance:.1e}. Raise max_points, or use a smoother function.",
             ConvergenceWarning,
         )
     return ChiExpectation(

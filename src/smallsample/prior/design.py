@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,15 +16,11 @@ from smallsample.core.checks import check_number
 from smallsample.core.record import Call, record
 from smallsample.core.result import Result
 from smallsample.core.types import Floats
-from smallsample.errors import AccuracyWarning, ConvergenceError, InputError, warn
+from smallsample.errors import AccuracyWarning, InputError, warn
 from smallsample.prior import accuracy, integrals, plots
+from smallsample.prior.assessment import assess, gain_notes, shortfall_warnings, solved_design
 from smallsample.prior.settings import Settings, make_settings
-from smallsample.prior.solver import Solution, solve
-
-# Shortfalls in coverage on R's rule, as shares of alpha: past the first there is a warning, and
-# past the second the rule has broken down and the design is solved precisely.
-NOTABLE_SHORTFALL = 0.01
-UNUSABLE_SHORTFALL = 0.25
+from smallsample.prior.solver import Solution
 
 
 @record
@@ -202,19 +198,20 @@ def ciuupi_design(
         raise InputError(f"lam must be positive, not {lam}.")
     if bsvec is None:
         settings = make_settings(rho, **options)
-        found = _solved(dataclasses.replace(settings, rho=abs(settings.rho)), lam, bool(precise))
+        unsigned = dataclasses.replace(settings, rho=abs(settings.rho))
+        found = solved_design(unsigned, lam, bool(precise))
         knot_values = found.solution.bsvec.copy()
         knot_values[: settings.intervals - 1] *= math.copysign(1, rho)
     else:
         bsvec = knot_values = _check_bsvec(bsvec, intervals)
         settings = make_settings(rho, **(options | {"intervals": (knot_values.size + 1) // 2}))
-        found = _assess(settings, Solution(knot_values, lam or math.nan, converged=True))
-    warnings = [*found.warnings, *_shortfall_warnings(settings, found, solved=bsvec is None)]
+        found = assess(settings, Solution(knot_values, lam or math.nan, converged=True))
+    warnings = [*found.warnings, *shortfall_warnings(settings, found, solved=bsvec is None)]
     for message in warnings:
         warn(message, AccuracyWarning)
     return CIUUPIDesign(
         call=Call.of("ciuupi_design", rho=rho, **options, lam=lam, precise=precise, bsvec=bsvec),
-        notes=(*warnings, *_gain_notes(settings, found)),
+        notes=(*warnings, *gain_notes(settings, found)),
         rho=settings.rho,
         alpha=settings.alpha,
         df=settings.df,
@@ -228,78 +225,6 @@ def ciuupi_design(
         gain=found.gain,
         loss=found.loss,
     )
-
-
-def clear_cache() -> None:
-    """Forget the designs that have been solved in this process."""
-    _solved.cache_clear()
-
-
-@dataclasses.dataclass(frozen=True)
-class _Assessment:
-    solution: Solution
-    min_coverage: float
-    gain: float
-    loss: float
-    warnings: tuple[str, ...]
-
-
-@lru_cache(maxsize=512)
-def _solved(settings: Settings, lam: float | None, precise: bool) -> _Assessment:
-    solution = solve(settings, lam, precise=precise)
-    if solution.converged:
-        found = _assess(settings, solution)
-        if precise or _shortfall(settings, found) < UNUSABLE_SHORTFALL:
-            return found
-    if precise:
-        raise ConvergenceError(
-            f"No design was found for |rho| = {settings.rho:g}, alpha = {settings.alpha:g} and "
-            f"df = {settings.df}. Try fewer intervals, another d, or a given lam."
-        )
-    found = _solved(settings, lam, True)
-    reason = "R's quadrature breaks down at these settings, so this is the precise design."
-    return dataclasses.replace(found, warnings=(reason, *found.warnings))
-
-
-def _assess(settings: Settings, solution: Solution) -> _Assessment:
-    bsvec = solution.bsvec
-    if settings.functions(bsvec, np.linspace(0, settings.d, 500))[1].min() <= 0:
-        raise InputError("These knot values make the half-width s negative; it must be positive.")
-    covered = accuracy.coverage_minima(settings, accuracy.coverage_rule(settings, bsvec), bsvec)[1]
-    gain, loss = accuracy.gain_and_loss(settings, accuracy.length_rule(settings, bsvec), bsvec)
-    unbalanced = (
-        "No lambda makes the gain equal the largest loss, as the optimum jumps from one shape to "
-        "another. This is the nearest design; its coverage is not affected."
-    )
-    warnings = () if solution.balanced else (unbalanced,)
-    # The coverage tends to its nominal value as gamma grows, so its infimum is no higher.
-    least = min(float(covered.min()), 1 - settings.alpha)
-    return _Assessment(solution, least, gain, loss, warnings)
-
-
-def _shortfall(settings: Settings, found: _Assessment) -> float:
-    return (1 - settings.alpha - found.min_coverage) / settings.alpha
-
-
-def _shortfall_warnings(settings: Settings, found: _Assessment, *, solved: bool) -> list[str]:
-    if _shortfall(settings, found) < NOTABLE_SHORTFALL:
-        return []
-    cause = (
-        "R's quadrature is coarse at these settings; precise=True mends that."
-        if solved
-        else "Check that bsvec was made for this rho, alpha, df, d and spline."
-    )
-    return [
-        f"The true minimum coverage is {found.min_coverage:.6f}, below {1 - settings.alpha:g}. "
-        + cause
-    ]
-
-
-def _gain_notes(settings: Settings, found: _Assessment) -> list[str]:
-    if abs(found.gain) > 1e-6 or found.loss > 1e-6:
-        return []
-    remedy = " A larger d leaves it more room." if abs(settings.rho) > 0.5 else ""
-    return [f"The prior information gains nothing here: this is the usual interval.{remedy}"]
 
 
 def _check_bsvec(bsvec: ArrayLike, intervals: int | None) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -53,10 +54,10 @@ class Settings:
         )
 
     def functions(self, bsvec: Floats, x: Floats) -> tuple[Floats, Floats]:
-        """``b(x)`` and ``s(x)``."""
+        """``b(x)`` and ``s(x)``. ``bsvec`` is one vector, or has a row for each ``x``."""
         odd, even = self.bases(x)
-        shifts, widths = np.split(bsvec, [self.intervals - 1])
-        return odd @ shifts, self.critical + even @ (widths - self.critical)
+        shifts, widths = np.split(bsvec - self.usual_bsvec(), [self.intervals - 1], axis=-1)
+        return (odd * shifts).sum(axis=-1), self.critical + (even * widths).sum(axis=-1)
 
     def gamma_grid(self) -> Floats:
         """The values of gamma at which R imposes the coverage."""
@@ -108,7 +109,7 @@ def make_settings(
     return Settings(rho, alpha, df, spline, int(objective), d, intervals, grid_points)
 
 
-def default_d(rho: float, alpha: float, df: int | None) -> float:
+def default_d(rho: float | Floats, alpha: float, df: int | None) -> Any:
     """The value of ``|x|`` beyond which R's interval is the usual one."""
     if df is not None:
         return round(6 * _t_like(1.545, df) / 1.545, 1)

@@ -1,0 +1,232 @@
+"""Intervals from a fit that use uncertain prior information (Ranathunga 2.4, 2.5 and 4.2)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from smallsample.core.checks import check_choice
+from smallsample.core.record import Call, record
+from smallsample.core.result import Result
+from smallsample.errors import AccuracyWarning, warn
+from smallsample.prior.design import CIUUPIDesign, ciuupi_design
+from smallsample.prior.model import ml_fit, prior_model
+from smallsample.prior.parameters import Specification
+from smallsample.prior.plots import plot_intervals
+from smallsample.prior.surface import Profile
+from smallsample.prior.tracing import Limit, Tracing, signed_root
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+METHODS = ("likelihood", "wald")
+
+
+@record
+class CIUUPI(Result):
+    """An interval for theta that uses the uncertain information ``tau = t``, and the usual one.
+
+    A limit is infinite if the data do not bound theta, and NaN if it was not found.
+
+    Attributes:
+        rho: The correlation of the estimates of theta and tau, at those estimates.
+        statistic: The Wald statistic, or the signed root, for ``tau = t``.
+        monotone: False if the signed root for theta was seen not to be monotone.
+        design: The functions b and s that were used.
+    """
+
+    theta: str
+    tau: str
+    t: float
+    method: str
+    alpha: float
+    estimate: float
+    std_error: float
+    lower: float
+    upper: float
+    usual_lower: float
+    usual_upper: float
+    tau_estimate: float
+    tau_std_error: float
+    statistic: float
+    rho: float
+    monotone: bool = True
+    design: CIUUPIDesign
+
+    @property
+    def length_ratio(self) -> float:
+        """The interval's length over that of the usual one; NaN if that is not finite."""
+        usual = self.usual_upper - self.usual_lower
+        return (self.upper - self.lower) / usual if math.isfinite(usual) else math.nan
+
+    @property
+    def title(self) -> str:
+        return f"{100 * (1 - self.alpha):g}% interval that uses uncertain prior information"
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        test = "Wald statistic" if self.method == "wald" else "signed root"
+        df = self.design.df
+        return [
+            ("Theta", self.theta),
+            ("Prior information", f"{self.tau} = {self.t:g}"),
+            ("Its estimate", f"{self.tau_estimate:.6g} ({test} {self.statistic:.6g})"),
+            ("Rho", self.rho),
+            *([] if df is None else [("Degrees of freedom", df)]),
+            ("Minimum coverage of the design", f"{self.design.min_coverage:.6f}"),
+            ("Length against the usual interval", self.length_ratio),
+        ]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Two rows: the interval that uses the ``"prior"`` information, and the ``"usual"`` one."""
+        return pd.DataFrame(
+            {
+                "interval": ["prior", "usual"],
+                "method": self.method,
+                "estimate": self.estimate,
+                "std_error": self.std_error,
+                "lower": [self.lower, self.usual_lower],
+                "upper": [self.upper, self.usual_upper],
+            }
+        )
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the two intervals."""
+        return plot_intervals(self.to_frame(), self.theta, ax)
+
+
+def ciuupi(
+    fit: Any,
+    *,
+    theta: Specification,
+    tau: Specification,
+    t: float = 0.0,
+    method: str = "likelihood",
+    sigma: float | None = None,
+    alpha: float = 0.05,
+    spline: str = "natural",
+    objective: int = 1,
+    lam: float | None = None,
+    d: float | None = None,
+    intervals: int | None = None,
+    precise: bool = False,
+    bsvec: ArrayLike | None = None,
+) -> CIUUPI:
+    """A confidence interval for theta that uses the uncertain prior information ``tau = t``.
+
+    It is shorter than the usual interval when the information is right, keeps its coverage when
+    it is wrong, and becomes the usual interval when the data contradict it. The coverage is exact
+    for linear theta and tau in a linear model, and holds in large samples otherwise.
+
+    ``alpha`` and the options after it are those of :func:`ciuupi_design`.
+
+    Args:
+        fit: A linear, binomial or Poisson model by maximum likelihood, from ``glm`` or statsmodels.
+        theta: The parameter of interest: an expression in the coefficient names, a vector or a
+            dict of multipliers, or a smooth function of the params Series.
+        tau: The parameter that the prior information is about, in any of the same forms.
+        t: The value that tau is thought to have.
+        method: ``"likelihood"`` uses signed roots of likelihood ratios, and ``"wald"`` standard
+            errors. They agree for linear theta and tau in a linear model.
+        sigma: The error standard deviation of a linear model, if it is known.
+    """
+    check_choice("method", method, METHODS)
+    own = ml_fit(fit)
+    model = prior_model(own, theta, tau, t, sigma)
+    of_theta, of_tau = model.profiles(model.surface)
+    options: dict[str, Any] = {"alpha": alpha, "spline": spline, "objective": objective, "lam": lam}
+    options |= {"d": d, "intervals": intervals, "precise": precise, "bsvec": bsvec}
+    rho = float(of_theta.correlation(of_tau)[0])
+    design = ciuupi_design(rho, df=model.df, **options)
+    quadratic = own.family == "gaussian" and model.linear
+    found = (_wald if method == "wald" or quadratic else _likelihood)(of_theta, of_tau, t, design)
+    for message in found.warnings:
+        warn(message, AccuracyWarning)
+    arguments = {"fit": own, "theta": theta, "tau": tau, "t": t, "method": method, "sigma": sigma}
+    lower, upper, usual_lower, usual_upper = found.limits
+    return CIUUPI(
+        call=Call.of("ciuupi", **arguments, **options),
+        notes=(*found.warnings, *design.notes, *model.notes),
+        theta=model.theta.label,
+        tau=model.tau.label,
+        t=model.t,
+        method=method,
+        alpha=design.alpha,
+        estimate=float(of_theta.estimate[0]),
+        std_error=float(of_theta.std_error[0]),
+        lower=lower,
+        upper=upper,
+        usual_lower=usual_lower,
+        usual_upper=usual_upper,
+        tau_estimate=float(of_tau.estimate[0]),
+        tau_std_error=float(of_tau.std_error[0]),
+        statistic=found.statistic,
+        rho=rho,
+        monotone=found.monotone,
+        design=design,
+    )
+
+
+class _Found(NamedTuple):
+    statistic: float
+    limits: list[float]
+    monotone: bool = True
+    warnings: tuple[str, ...] = ()
+
+
+def _roots(design: CIUUPIDesign, statistic: float) -> list[float]:
+    """The values of the statistic for theta at the limits: lower, upper, and the usual two."""
+    b, s = design.b(statistic), design.s(statistic)
+    return [b + s, b - s, design.critical_value, -design.critical_value]
+
+
+def _wald(theta: Profile, tau: Profile, t: float, design: CIUUPIDesign) -> _Found:
+    statistic = float((tau.estimate[0] - t) / tau.std_error[0])
+    limits = theta.estimate - theta.std_error * _roots(design, statistic)
+    return _Found(statistic, limits.tolist())
+
+
+def _likelihood(theta: Profile, tau: Profile, t: float, design: CIUUPIDesign) -> _Found:
+    statistic = signed_root(tau, t)
+    roots = _roots(design, statistic)
+    tracing = Tracing(theta, float(np.nanmax(np.abs(roots))))
+    limits = [tracing.limit(root) for root in roots]
+    monotone = tracing.monotone and not any(limit.irregular for limit in limits)
+    warnings = []
+    if math.isnan(statistic):
+        warnings.append(f"No fit was found with {tau.parameter.label} = {t:g}.")
+    if math.isinf(statistic):
+        warnings.append(
+            f"The data are very far from {tau.parameter.label} = {t:g}, so its signed root is "
+            "shown as infinite and this is the usual interval."
+        )
+    if not monotone:
+        warnings.append(
+            "The signed root for theta is not monotone, so a confidence set need not be an "
+            "interval. The limits are its least and greatest values."
+        )
+    warnings += _limit_warnings("the interval", *limits[:2])
+    warnings += _limit_warnings("the usual interval", *limits[2:])
+    return _Found(statistic, [limit.value for limit in limits], monotone, tuple(warnings))
+
+
+def _limit_warnings(name: str, lower: Limit, upper: Limit) -> list[str]:
+    warnings = []
+    for test, verdict in (
+        (math.isinf, "infinite: the data do not bound theta at this level"),
+        (math.isnan, "not known: the profile likelihood could not be followed that far"),
+    ):
+        sides = [side for side, end in (("lower", lower), ("upper", upper)) if test(end.value)]
+        if sides:
+            subject = "Both limits" if len(sides) == 2 else f"The {sides[0]} limit"
+            warnings.append(f"{subject} of {name} {'are' if len(sides) == 2 else 'is'} {verdict}.")
+    if lower.value < lower.own_piece or upper.value > upper.own_piece:
+        warnings.append(
+            f"For {name}, the profile that starts at the estimate covers only "
+            f"({lower.own_piece:.6g}, {upper.own_piece:.6g})."
+        )
+    return warnings

@@ -1,0 +1,230 @@
+"""The signed root of one fit, followed with care where it is not monotone or is bounded.
+
+The limits of a likelihood interval are the extremes of the parameter over the region in which the
+root of the likelihood ratio statistic stays within a radius. They usually lie where the profile
+curve leaves that region. Any point inside it also belongs to the confidence set, so poles and
+turning points are sought along the curve and along lines through the estimate.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from smallsample.core.types import Floats
+from smallsample.prior.surface import Profile
+
+MAX_POINTS = 250
+SMALLEST_STEP = 1e-4
+# Past this the signed root for tau is not followed: it no longer affects any interval.
+LARGEST_ROOT = 100.0
+RANDOM_LINES = 16
+ZOOMS = 10
+
+
+class Limit(NamedTuple):
+    """A limit, and the end on that side of the piece of the set that holds the estimate.
+
+    It is ``irregular`` if those differ, which a monotone signed root does not allow.
+    """
+
+    value: float
+    own_piece: float
+
+    @property
+    def irregular(self) -> bool:
+        """Whether the set reaches beyond the piece that holds the estimate."""
+        return abs(self.value - self.own_piece) > 0
+
+
+class _Extreme(NamedTuple):
+    """A local extreme along a path: ``side`` is 1 for a maximum and -1 for a minimum."""
+
+    side: int
+    value: float
+    radius: float
+    place: int
+    at_edge: bool
+
+
+@dataclass(frozen=True)
+class _Branch:
+    """Points of the profile curve, from the maximum outwards."""
+
+    points: Floats
+    radii: Floats
+    values: Floats
+
+
+def _follow(profile: Profile, side: int, radius: float, until: float | None = None) -> _Branch:
+    """Follow the curve by arc length, up to a radius or until the parameter passes a value."""
+    surface, parameter = profile.surface, profile.parameter
+    points, radii, values = [surface.peak], [0.0], [float(profile.estimate[0])]
+    tangent, step = side * profile.direction / np.linalg.norm(profile.direction), 0.25
+    while radii[-1] < radius and len(points) < MAX_POINTS and step > SMALLEST_STEP:
+        guess = points[-1] + step * tangent
+        point = profile.on_plane(tangent, guess)
+        # The first tangent is only approximate if the link is not canonical.
+        allowed = step * (0.3 if len(points) > 1 else 2.0)
+        if not np.linalg.norm(point - guess) < allowed:
+            step /= 3
+            continue
+        tangent = (point - points[-1]) / np.linalg.norm(point - points[-1])
+        points.append(point)
+        radii.append(float(surface.radius(point)[0]))
+        values.append(float(parameter.values(point)[0]))
+        step = min(2 * step, max(0.4, 0.15 * float(np.linalg.norm(point - surface.peak))))
+        if until is not None and _passes(values[-2], values[-1], until, side):
+            break
+    return _Branch(np.vstack(points), np.array(radii), np.array(values))
+
+
+def _passes(before: float, after: float, target: float, side: int) -> bool:
+    """Whether a step passes the target, perhaps on its way through infinity."""
+    if side * (after - before) >= 0:
+        return side * before <= side * target <= side * after
+    return side * target >= side * before or side * target <= side * after
+
+
+def signed_root(profile: Profile, target: float) -> float:
+    """The signed root for ``parameter = target``; infinite past ``LARGEST_ROOT``, else NaN."""
+    estimate = float(profile.estimate[0])
+    wald = (estimate - target) / float(profile.std_error[0])
+    if abs(wald) < 1e-5:  # here the likelihood ratio is lost in rounding, and the two agree
+        return wald
+    side, radius, reached = (1 if target > estimate else -1), math.inf, 0.0
+    # A nonlinear parameter may reach the target sooner the other way, through a pole.
+    for way in (side,) if profile.parameter.vector is not None else (side, -side):
+        branch = _follow(profile, way, min(radius, LARGEST_ROOT), until=target)
+        reached = max(reached, float(branch.radii.max())) if way == side else reached
+        if len(branch.values) > 1 and _passes(*branch.values[-2:], target, way):
+            point = profile.at_value(target, branch.points[-2:].mean(axis=0, keepdims=True))
+            radius = float(np.fmin(radius, profile.surface.radius(point)[0]))
+    if math.isinf(radius) and reached < 0.2 * LARGEST_ROOT:
+        return math.nan
+    return -side * radius
+
+
+class Tracing:
+    """Both branches of a profile curve, out to a little beyond the largest root that is needed."""
+
+    def __init__(self, profile: Profile, largest_root: float) -> None:
+        self.profile, self.radius = profile, largest_root + 0.5
+        self.branches = {side: _follow(profile, side, self.radius) for side in (-1, 1)}
+
+    def limit(self, root: float) -> Limit:
+        """The limit at which the signed root equals ``root``: an upper limit if it is negative."""
+        side, radius = (-1 if root > 0 else 1), abs(root)
+        if not radius >= 1e-5:
+            value = float(self.profile.estimate[0] - root * self.profile.std_error[0])
+            return Limit(value, value)
+        own = self._crossings(side, radius)
+        met = [item for item in self._extremes[side] if item.radius <= radius and item.side == side]
+        first = met[0].value if met else (own[0] if own else math.nan)
+        if self.profile.parameter.vector is not None or math.isinf(first):
+            return Limit(first, first)
+        inside = [
+            item.value
+            for item in (*self._extremes[-1], *self._extremes[1], *self._line_extremes)
+            if item.radius <= radius and item.side == side
+        ]
+        reached = [first, *own, *self._crossings(-side, radius), *inside]
+        value = side * float(np.fmax.reduce(side * np.array(reached)))
+        if math.isnan(first) and not math.isinf(value):
+            return Limit(math.nan, math.nan)
+        value = value if math.isinf(value) else self._beyond(side, radius, value)
+        return Limit(value, first)
+
+    @property
+    def monotone(self) -> bool:
+        """Whether the parameter and the root move steadily along the curve as far as followed."""
+        turns = [item for side in (-1, 1) for item in self._extremes[side] if not item.at_edge]
+        rising = all((np.diff(branch.radii) > 0).all() for branch in self.branches.values())
+        return rising and not turns
+
+    def _crossings(self, side: int, radius: float) -> list[float]:
+        """The parameter wherever one branch has this radius."""
+        branch, values = self.branches[side], []
+        for k in np.flatnonzero(np.diff(branch.radii > radius)):
+            share = (radius - branch.radii[k]) / (branch.radii[k + 1] - branch.radii[k])
+            start = (1 - share) * branch.points[k] + share * branch.points[k + 1]
+            point = self.profile.at_radius(np.array([radius]), start[None])
+            values.append(float(self.profile.parameter.values(point)[0]))
+        return values
+
+    @cached_property
+    def _extremes(self) -> dict[int, list[_Extreme]]:
+        """The extremes along each branch, which is prolonged a little in case it met an edge."""
+        found: dict[int, list[_Extreme]] = {}
+        for side, branch in self.branches.items():
+            found[side], points = [], branch.points
+            if self.profile.parameter.vector is None and len(points) > 1:
+                heading = (points[-1] - points[-2]) / np.linalg.norm(points[-1] - points[-2])
+                behind = 2 * points[0] - points[1]
+                path = np.vstack([behind, points, points[-1] + 0.05 * heading])
+                found[side] = sorted(self._along(path), key=lambda item: item.place)
+        return found
+
+    @cached_property
+    def _lines(self) -> Floats:
+        """Lines through the estimate: the regression on each coefficient, and others at random."""
+        parameter = self.profile.parameter
+        rows = parameter.directions
+        others = np.random.default_rng(0).standard_normal((RANDOM_LINES, len(rows))) @ rows
+        headings = np.vstack([parameter.coordinates.axes[parameter.used], others])
+        headings = headings[: 1 if len(rows) == 1 else None]
+        headings = headings / np.linalg.norm(headings, axis=1, keepdims=True)
+        distances = np.linspace(-1.5, 1.5, 41) * self.radius
+        return np.asarray(self.profile.surface.peak + distances[:, None] * headings[:, None])
+
+    @cached_property
+    def _line_values(self) -> Floats:
+        return self.profile.parameter.values(self._lines)
+
+    @cached_property
+    def _line_extremes(self) -> list[_Extreme]:
+        return [item for line in self._lines for item in self._along(line)]
+
+    def _beyond(self, side: int, radius: float, limit: float) -> float:
+        """The limit, or a better one if a line passes it while still inside the region."""
+        profile, middle = self.profile, self._lines.shape[1] // 2
+        for line, values in zip(self._lines, self._line_values, strict=True):
+            past = np.flatnonzero(side * values > side * limit + 1e-6 * profile.std_error[0])
+            for k in (*past[past < middle][-1:], *past[past > middle][:1]):
+                if profile.surface.radius(line[k][None])[0] <= radius:
+                    point = profile.at_radius(np.array([radius]), line[k][None])
+                    reached = [limit, values[k], profile.parameter.values(point)[0]]
+                    limit = side * float(np.fmax.reduce(side * np.array(reached)))
+        return limit
+
+    def _along(self, path: Floats) -> list[_Extreme]:
+        """The local extremes of the parameter along a path of points."""
+        values, found = self.profile.parameter.values(path), []
+        for side in (-1, 1):
+            heights = np.where(np.isnan(values), -np.inf, side * values)
+            peaks = (heights[1:-1] > heights[:-2]) & (heights[1:-1] > heights[2:])
+            for k in np.flatnonzero(peaks) + 1:
+                value, point = self._zoom(path[k - 1 : k + 2], side)
+                radius = float(self.profile.surface.radius(point[None])[0])
+                at_edge = bool(np.isnan(values[k - 1 : k + 2]).any())
+                found.append(_Extreme(side, value, radius, int(k), at_edge))
+        return found
+
+    def _zoom(self, three: Floats, side: int) -> tuple[float, Floats]:
+        """Close in on an extreme by factors of ten. If it keeps growing, it is infinite."""
+        shares, best = np.linspace(0, 1, 11)[:, None], []
+        for _ in range(ZOOMS):
+            halves = [three[k] + shares * (three[k + 1] - three[k]) for k in (0, 1)]
+            points = np.vstack([halves[0][:-1], halves[1]])
+            heights = side * self.profile.parameter.values(points)
+            k = 1 + int(np.argmax(np.where(np.isnan(heights), -np.inf, heights)[1:-1]))
+            three = points[k - 1 : k + 2]
+            best.append(float(heights[k]))
+        # A logarithm grows as much in the last three zooms as in the three before; a pole, more.
+        earlier, later = best[-4] - best[-7], best[-1] - best[-4]
+        error = float(self.profile.std_error[0])
+        huge = best[-1] - side * float(self.profile.estimate[0]) > 1e7 * error > 0
+        growing = later > max(0.3 * earlier, 1e-3 * error)
+        return side * (math.inf if growing or (huge and earlier > error) else best[-1]), three[1]

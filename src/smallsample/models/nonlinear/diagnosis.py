@@ -1,0 +1,104 @@
+"""Say why a nonlinear fit cannot start, or why its end is not an estimate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from smallsample.core.checks import quoted
+from smallsample.core.types import Bools, Floats
+from smallsample.errors import ConvergenceError, InputError
+from smallsample.models.nonlinear.likelihood import MEAN_RANGE
+from smallsample.models.nonlinear.model import Model
+from smallsample.models.nonlinear.selfstart import MODELS
+from smallsample.models.nonlinear.solver import Point, Solution, inverse_information, unit_columns
+
+
+def describe(model: Model, point: Floats) -> str:
+    """Parameter values as text."""
+    return ", ".join(
+        f"{name} = {value:.6g}" for name, value in zip(model.names, point, strict=True)
+    )
+
+
+def check_start(model: Model, start: Floats) -> None:
+    """Refuse start values at which the deviance or its gradient cannot be computed."""
+    likelihood, shown = model.likelihood, describe(model, start)
+    outside = (start < model.bounds[0]) | (start > model.bounds[1])
+    if outside.any():
+        raise InputError(f"The start value is outside the bounds for {_names(model, outside)}.")
+    (mean,), (jacobian,) = likelihood.curve.gradients(start[None], likelihood.inputs)
+    if not np.isfinite(mean).all():
+        raise InputError(
+            f"The curve is not finite at the start values ({shown}): it is "
+            f"{_first(model, ~np.isfinite(mean), mean)}. Look for a division by zero, an overflow, "
+            "or the log or root of a negative number."
+        )
+    least, most = MEAN_RANGE[likelihood.family]
+    impossible = (mean < least) | (mean > most)
+    impossible |= ((mean == least) | (mean == most)) & (mean != likelihood.y)
+    if impossible.any():
+        raise InputError(
+            f"A {likelihood.family} mean must lie between {least:g} and {most:g}, and at the start "
+            f"values ({shown}) the curve is {_first(model, impossible, mean)}."
+        )
+    steep = ~(np.abs(jacobian) < 1e150).all(axis=1)
+    if steep.any() or not np.isfinite(likelihood.deviance_of(mean[None])[0]):
+        which = f"The gradient in {_names(model, steep)}" if steep.any() else "The deviance"
+        raise InputError(f"{which} is not finite at the start values ({shown}). Try others.")
+
+
+def covariance_or_refuse(model: Model, solution: Solution) -> Floats:
+    """The inverse information at a proper minimum. Anything else raises ``ConvergenceError``."""
+    point = solution.point
+    _refuse_separation(model, point)
+    covariance, involved = inverse_information(model.likelihood.information_root(point.estimate))
+    if covariance is not None and solution.converged and np.isfinite(covariance).all():
+        return covariance
+    where = f"The solver stopped at {describe(model, point.estimate)}."
+    if model.self_starting and len(model.start) < len(model.names):
+        remedy = "The data may not follow this curve far enough to fix its parameters."
+    else:
+        remedy = (
+            "The start values may be too far from the solution, or the data may not fix the "
+            f"parameters. Try other start values, bounds, or one of {', '.join(MODELS)}."
+        )
+    if covariance is not None:
+        raise ConvergenceError(
+            f"The fit did not converge in {solution.iterations} iterations. {where} {remedy}"
+        )
+    names = _names(model, involved)
+    cause = (
+        f"the curve does not change with {names}"
+        if not point.gradient[:, involved].any()
+        else f"the effects of {names} on the curve cannot be told apart"
+    )
+    raise ConvergenceError(
+        f"The fit has a singular gradient: {cause}. {where} A parameter may be redundant. {remedy}"
+    )
+
+
+def _refuse_separation(model: Model, point: Point) -> None:
+    """Refuse a fit in which a direction is fixed only by means that tend to the edge."""
+    likelihood = model.likelihood
+    tending = likelihood.at_edge(point.mean) & ~likelihood.beyond_edge(point.mean)
+    tending &= point.gradient.any(axis=1)
+    free = (point.estimate > model.bounds[0]) & (point.estimate < model.bounds[1])
+    if not (tending.any() and free.any()):
+        return
+    left, values, _ = np.linalg.svd(unit_columns(point.gradient[:, free])[0], full_matrices=False)
+    leverage = np.square(left[tending][:, values > 1e-14 * values[0]]).sum()
+    if leverage > 0.5:
+        raise ConvergenceError(
+            "The likelihood has no finite maximum: fitted means run to the edge of their range, "
+            f"as with separated data. The solver stopped at {describe(model, point.estimate)}. "
+            "Bound the parameters, or use a Firth fit if the curve is a generalised linear model."
+        )
+
+
+def _names(model: Model, chosen: Bools) -> str:
+    return quoted(np.array(model.names)[chosen])
+
+
+def _first(model: Model, wrong: Bools, mean: Floats) -> str:
+    first = int(np.argmax(wrong))
+    return f"{mean[first]:.6g} in row {model.design.rows[model.outcome.weights > 0][first] + 1}"

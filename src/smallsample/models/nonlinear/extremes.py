@@ -1,0 +1,217 @@
+"""The largest values of many smooth functions over one confidence region, found together.
+
+A profile limit is the extreme of one parameter, and an end of a band is the extreme of the curve
+at one point. Every search takes its steps in the same array operations.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from smallsample.core.types import Bools, Floats, Ints
+from smallsample.models.nonlinear.region import Region
+from smallsample.models.nonlinear.steps import Iterates, Step, propose
+
+#: (points (B, p), which function each is for (B,)) -> values (B,) and gradients (B, p).
+Objective = Callable[[Floats, Ints], tuple[Floats, Floats]]
+
+MAX_ITERATIONS = 500
+#: A search that gains appreciably between these distances from the centre has no finite answer.
+_FAR_RADII, _ESCAPE_RADII = 1e5, 1e8
+#: Beyond this distance, rounding in the curve could pass for a gain.
+_FARTHEST_RADII = 1e10
+#: Steps back towards the region that a trial point gets before it is given up.
+_CORRECTIONS = 2
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Extremes:
+    """Where B searches ended."""
+
+    values: Floats  # (B,); inf if the function grows without limit, NaN if the search failed
+    points: Floats  # (B, p)
+    statistics: Floats  # (B,), at the points
+    iterations: Ints  # (B,)
+
+
+class Goals(NamedTuple):
+    """The functions to be maximised, and the sizes that their values are judged by."""
+
+    objective: Objective
+    central: Floats  # (B,), the values at the centre
+    spread: Floats  # (B,), the rises expected from the linear approximation
+    ceiling: Floats  # (B,), rises beyond which a function counts as infinite
+
+
+def make_goals(region: Region, objective: Objective, count: int, scale: Floats | float) -> Goals:
+    """Size up ``count`` functions. A rise far beyond ``scale`` and the spread means infinity."""
+    central, gradient = objective(np.tile(region.centre, (count, 1)), np.arange(count))
+    variance = np.einsum("bi,ib->b", gradient, np.linalg.solve(region.metric, gradient.T))
+    spread = np.sqrt(region.threshold * np.abs(variance))
+    return Goals(objective, central, spread, 1e8 * (spread + scale))
+
+
+def maximise(
+    region: Region,
+    goals: Goals,
+    which: Ints,
+    *,
+    starts: Floats | None = None,
+    tolerance: float = 1e-8,
+) -> Extremes:
+    """Climb to a local maximum of each function in ``which``, from the centre or from ``starts``.
+
+    A search ends when the gain still expected is below ``tolerance`` times the whole rise.
+    """
+    result = Extremes(
+        values=np.full(len(which), np.nan),
+        points=np.empty((len(which), len(region.centre))),
+        statistics=np.empty(len(which)),
+        iterations=np.zeros(len(which), dtype=np.int64),
+    )
+    with np.errstate(all="ignore"):
+        search = _Search(region, goals, which, starts)
+        for iteration in range(MAX_ITERATIONS + 1):
+            step = propose(region, search.current, search.damping, search.corrections > 0)
+            last = iteration == MAX_ITERATIONS
+            # At the last iteration, a search that creeps along a valley is close enough.
+            values = search.answers(step, np.sqrt(tolerance) / 100 if last else tolerance)
+            ended = ~np.isnan(values) | last
+            if ended.any():
+                slots = search.slots[ended]
+                result.values[slots], result.iterations[slots] = values[ended], iteration
+                result.points[slots] = search.anchor.point[ended]
+                result.statistics[slots] = search.anchor.statistic[ended]
+                if ended.all():
+                    break
+                search.keep(~ended)
+                step = Step(*(part[~ended] for part in step))
+            search.advance(step)
+    return result
+
+
+class _Search:
+    """The searches still running.
+
+    The anchor is the last point accepted. A trial point that gains but strays from the region,
+    as it does in a curved valley, becomes the current point and is corrected before it is judged.
+    """
+
+    def __init__(self, region: Region, goals: Goals, which: Ints, starts: Floats | None) -> None:
+        self.region, self.goals, self.which = region, goals, which
+        self.slots = np.arange(len(which))
+        self.anchor = self.current = self._evaluate(
+            region.centre[None] if starts is None else starts
+        )
+        self.damping = np.zeros(len(which))
+        self.corrections = np.zeros(len(which), dtype=np.int64)
+        self.opening = Step(self.anchor.point, *[self.damping] * 4)  # the step off the anchor
+        self.distance = region.radii(self.anchor.point - region.centre)
+        self.before_far = np.full(len(which), np.inf)  # the objective when last nearer than "far"
+
+    def _evaluate(self, points: Floats) -> Iterates:
+        """The state at one point for each search, or at one point for all."""
+        count = points.shape[1]
+        state = Iterates(np.empty((len(self.which), 2 + 3 * count + count**2)), count)
+        state.point[:] = points
+        state.statistic[:], state.slope[:], curvature = self.region.expand(points)
+        state.table[:, -(count**2) :] = curvature.reshape(len(points), -1)
+        state.objective[:], state.gradient[:] = self.goals.objective(state.point, self.which)
+        return state
+
+    def keep(self, chosen: Bools) -> None:
+        self.which, self.slots = self.which[chosen], self.slots[chosen]
+        self.anchor, self.current = self.anchor.select(chosen), self.current.select(chosen)
+        self.damping, self.corrections = self.damping[chosen], self.corrections[chosen]
+        self.opening = Step(*(part[chosen] for part in self.opening))
+        self.distance, self.before_far = self.distance[chosen], self.before_far[chosen]
+
+    def answers(self, step: Step, tolerance: float) -> Floats:
+        """The maximum of each search that has ended, and NaN for the others."""
+        state, region = self.anchor, self.region
+        rise = state.objective - self.goals.central[self.which]
+        scale = np.abs(rise) + self.goals.spread[self.which]
+        near = state.statistic <= region.threshold * 1.001
+        settled = step.size <= 2 * tolerance * step.multiplier * scale
+        flat = ~state.gradient.any(axis=1)
+        settled = (settled | flat) & near & (self.corrections == 0)
+        escaped = (self.distance > _ESCAPE_RADII) & (
+            state.objective - self.before_far > 0.1 * scale
+        )
+        endless = (rise > self.goals.ceiling[self.which]) | escaped
+        predicted = state.objective + np.einsum("bi,bi->b", state.gradient, step.move)
+        return np.where(endless & near, np.inf, np.where(settled, predicted, np.nan))
+
+    def advance(self, step: Step) -> None:
+        """Try the step; then accept it, keep it for correction, or fall back to the anchor."""
+        region, anchor = self.region, self.anchor
+        direct = self.corrections == 0
+        self.opening = step if direct.all() else _merge(direct, step, self.opening)
+        trial = self._evaluate(np.clip(self.current.point + step.move, region.lower, region.upper))
+        distance = region.radii(trial.point - region.centre)
+        defined = np.isfinite(trial.table).all(axis=1) & (distance < _FARTHEST_RADII)
+        merit = self._merit(trial) / self.opening.size
+        close = trial.statistic <= np.maximum(1.5 * region.threshold, anchor.statistic)
+        accepted = defined & close & (merit > 0)
+        promising = defined & (trial.objective > anchor.objective)
+        correcting = ~accepted & promising & (self.corrections < _CORRECTIONS)
+
+        # Levenberg's rule. Adding the stiffness along the step would about halve its length.
+        damping = self.opening.damping
+        stiffness = self.opening.size / (region.threshold * self.opening.length**2)
+        eased = np.where(merit > 0.7, damping / np.where(direct, 4.0, 1.5), damping)
+        eased = np.where(direct & (merit < 0.3), damping + 0.7 * stiffness, eased)
+        tightened = np.where(correcting, damping, damping + 3 * stiffness)
+        self.damping = np.nan_to_num(np.where(accepted, eased, tightened), posinf=1e100)
+
+        self.distance = np.where(accepted, distance, self.distance)
+        self.before_far = np.where(
+            accepted & (distance < _FAR_RADII), trial.objective, self.before_far
+        )
+        self.corrections = np.where(correcting, self.corrections + 1, 0)
+        self.anchor = trial.where(accepted, anchor)
+        self.current = trial.where(correcting, self.anchor) if correcting.any() else self.anchor
+
+    def _merit(self, trial: Iterates) -> Floats:
+        """The fall from the anchor in an augmented Lagrangian, allowing for rounding."""
+        threshold, anchor = self.region.threshold, self.anchor
+        before, after = anchor.statistic - threshold, trial.statistic - threshold
+        gain = 2 * self.opening.multiplier * (trial.objective - anchor.objective)
+        fall = (before - after) * (1 + (before + after) / (2 * threshold))
+        return np.asarray(gain + fall + 1e-11 * threshold)
+
+
+def _merge(chosen: Bools, first: Step, second: Step) -> Step:
+    return Step(*(np.where(chosen, one.T, two.T).T for one, two in zip(first, second, strict=True)))
+
+
+def coordinates(points: Floats, which: Ints) -> tuple[Floats, Floats]:
+    """The objective whose functions ``2j`` and ``2j + 1`` are minus and plus parameter ``j``."""
+    signs = 2.0 * (which % 2) - 1
+    gradient = np.zeros(points.shape)
+    gradient[np.arange(len(which)), which // 2] = signs
+    return signs * points[np.arange(len(which)), which // 2], gradient
+
+
+def parameter_limits(region: Region, found: Extremes) -> Floats:
+    """The limits (p, 2) of the parameters, from the first 2p searches of ``coordinates``."""
+    count = 2 * len(region.centre)
+    which, points = np.arange(count), found.points[:count]
+    bounds = np.column_stack([-region.lower, region.upper]).ravel()
+    # Far out on a plateau, inside the region, only overflow in the curve stops a search.
+    errors = np.sqrt(region.threshold * np.diag(np.linalg.inv(region.metric)))[which // 2]
+    far = coordinates(points - region.centre, which)[0] > 30 * errors
+    plateau = far & (found.statistics[:count] < 0.999 * region.threshold)
+    values = np.minimum(np.where(plateau, np.inf, found.values[:count]), bounds)
+    return np.asarray(values.reshape(-1, 2) * [-1, 1])
+
+
+def profile_limits(region: Region) -> Floats:
+    """The least and greatest value (p, 2) of each parameter; infinite where there is none."""
+    count = 2 * len(region.centre)
+    goals = make_goals(region, coordinates, count, 0.0)
+    return parameter_limits(region, maximise(region, goals, np.arange(count), tolerance=1e-11))

@@ -1,0 +1,167 @@
+"""The result of a nonlinear fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.plotting import axes, literal
+from smallsample.core.record import record
+from smallsample.core.types import Floats
+from smallsample.data import as_frame
+from smallsample.formula import Design
+from smallsample.models.fit import Fit
+from smallsample.models.nonlinear.curve import Inputs
+from smallsample.models.nonlinear.extremes import profile_limits
+from smallsample.models.nonlinear.model import Model, read_model
+from smallsample.models.nonlinear.region import Region, deviance_region, joint_threshold
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TITLES = {
+    "gaussian": "Nonlinear least squares",
+    "binomial": "Nonlinear binomial regression",
+    "poisson": "Nonlinear Poisson regression",
+}
+
+
+@record
+class NLSFit(Fit):
+    """A fitted nonlinear curve.
+
+    ``deviance`` is the weighted residual sum of squares for normal errors. ``exact`` says that the
+    curve passes through the data to within rounding. ``stored_limits`` holds the 95% profile limits
+    of a model with Python functions, which JSON cannot carry.
+    """
+
+    deviance: float
+    iterations: int
+    exact: bool = False
+    stored_limits: Floats | None = None
+
+    @cached_property
+    def model(self) -> Model:
+        """The curve, its bounds and its likelihood."""
+        sizes = self.params.where(self.params.abs() > self.bse, self.bse)
+        return read_model(self.call.arguments, near=dict(zip(sizes.index, sizes, strict=True)))
+
+    @cached_property
+    def design(self) -> Design:
+        """The design of the response on the covariates: the rows used and the factors' levels."""
+        return self.model.design
+
+    @property
+    def title(self) -> str:
+        return _TITLES[self.family]
+
+    @property
+    def default_interval(self) -> str:
+        return "profile"
+
+    @property
+    def df_resid(self) -> int:
+        """Rows of positive weight, less parameters."""
+        return self.nobs - len(self.params)
+
+    @property
+    def scale(self) -> float:
+        """The dispersion: the residual variance for normal errors, and otherwise 1."""
+        return self.deviance / self.df_resid if self.family == "gaussian" else 1.0
+
+    @property
+    def sigma(self) -> float:
+        """The residual standard error."""
+        return float(np.sqrt(self.scale))
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. As in R, an estimated variance counts as a parameter."""
+        return 2 * (len(self.params) + (self.family == "gaussian") - self.llf)
+
+    @property
+    def fittedvalues(self) -> pd.Series[float]:
+        """The curve at the rows that were fitted."""
+        return self.predict()
+
+    @property
+    def resid(self) -> pd.Series[float]:
+        """The response, as a proportion for the binomial, less the curve."""
+        return -self.fittedvalues + self.model.outcome.y
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        label = "Residual standard error" if self.family == "gaussian" else "Deviance"
+        value = self.sigma if self.family == "gaussian" else self.deviance
+        return [*super().details(), (label, f"{value:.6g} on {self.df_resid} degrees of freedom")]
+
+    def remarks(self) -> Sequence[str]:
+        unbounded = self.params.index[np.isinf(self.conf_int().to_numpy()).any(axis=1)]
+        note = f"The data do not bound {', '.join(unbounded)}: a profile limit is infinite."
+        return [*super().remarks(), *([note] if len(unbounded) else [])]
+
+    def region(self, threshold: float) -> Region:
+        """The parameters whose scaled deviance is within ``threshold`` of the least."""
+        likelihood, centre = self.model.likelihood, self.params.to_numpy()
+        root = likelihood.information_root(centre)
+        return deviance_region(
+            likelihood.deviance,
+            likelihood.expand,
+            rows=self.nobs,
+            centre=centre,
+            metric=root.T @ root / self.scale,
+            dispersion=self.scale,
+            threshold=threshold,
+            bounds=self.model.bounds,
+        )
+
+    def profile(self, alpha: float) -> Floats:
+        if self.exact:
+            return np.repeat(self.params.to_numpy()[:, None], 2, axis=1)
+        if self.stored_limits is not None and alpha == 0.05:
+            return self.stored_limits
+        return profile_limits(self.region(joint_threshold(alpha, 1, self.df_reference)))
+
+    def curve_inputs(self, new_data: Any) -> Inputs:
+        """New rows, checked against the fitted columns and levels, as the curve takes them."""
+        frame = as_frame(new_data)
+        self.design.new_columns(frame)
+        return self.model.likelihood.curve.inputs(frame)
+
+    def linearise(self, new_data: Any) -> tuple[Floats, Floats]:
+        """The curve at new rows (m,), and its gradient in the parameters (m, p)."""
+        frame, curve = as_frame(new_data), self.model.likelihood.curve
+        values, jacobian = curve.gradients(self.params.to_numpy()[None], self.curve_inputs(frame))
+        missing = frame[list(self.model.covariates)].isna().to_numpy().any(axis=1)
+        missing |= np.isnan(values[0])
+        return np.where(missing, np.nan, values[0]), np.where(missing, np.nan, jacobian[0]).T
+
+    def linear_predictor(self, new_data: Any = None) -> Floats:
+        """The curve at new rows, or at the rows that were fitted."""
+        return self.linearise(self.design.frame if new_data is None else new_data)[0]
+
+    def plot(self, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
+        """Draw the data and the curve, once for each combination of factor levels.
+
+        Unless there is just one numeric covariate, draw the estimates and their limits.
+        """
+        factors = [name for name in self.model.covariates if name in self.design.levels]
+        numeric = [name for name in self.model.covariates if name not in factors]
+        if len(numeric) != 1:
+            return super().plot(alpha=alpha, ax=ax)
+        ax, frame, across = axes(ax), self.design.frame.reset_index(drop=True), numeric[0]
+        groups = frame.groupby(factors, observed=True) if factors else [((), frame)]
+        for levels, rows in groups:
+            grid = rows.iloc[[0] * 200].copy()
+            grid[across] = np.linspace(frame[across].min(), frame[across].max(), len(grid))
+            label = literal(", ".join(map(str, levels)))
+            (line,) = ax.plot(grid[across], self.predict(grid), label=label)
+            ax.plot(rows[across], self.model.outcome.y[rows.index], "o", color=line.get_color())
+        if factors:
+            ax.legend(title=literal(", ".join(factors)))
+        response = self.design.response
+        ax.set(xlabel=literal(across), ylabel=literal(response.name if response else "Residual"))
+        return ax

@@ -1,0 +1,116 @@
+"""Confidence regions for a parameter vector, in the form that the envelope solvers need."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from smallsample.core.types import Floats
+
+#: Array elements (parameter vectors times rows) handled at once. Blocks stay in the CPU's cache,
+#: and memory does not grow with the number of parameter vectors.
+BLOCK_ELEMENTS = 16_000
+
+
+class Expansion(NamedTuple):
+    """A statistic near B points, as ``value + 2 slope'd + d' curvature d`` for a step ``d``."""
+
+    value: Floats  # (B,); inf where the model is not defined
+    slope: Floats  # (B, p)
+    curvature: Floats  # (B, p, p), positive semidefinite: the expected information
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Region:
+    """The parameters within the bounds whose statistic is at most ``threshold``."""
+
+    centre: Floats  # (p,), where the statistic is zero
+    metric: Floats  # (p, p), positive definite: the inverse covariance, or a stand-in
+    threshold: float
+    lower: Floats  # (p,)
+    upper: Floats  # (p,)
+    statistic: Callable[[Floats], Floats]  # (B, p) -> (B,)
+    expand: Callable[[Floats], Expansion]
+
+    def radii(self, steps: Floats) -> Floats:
+        """The length of each step (B, p), in radii of the metric's ellipsoid."""
+        squared = np.einsum("bi,bi->b", steps @ self.metric, steps)
+        return np.sqrt(np.abs(squared) / self.threshold)
+
+
+def joint_threshold(alpha: float, count: int, df: float | None) -> float:
+    """The limit on the statistic for ``count`` parameters: chi-squared, or ``count`` times F."""
+    if df is None:
+        return float(special.chdtri(count, alpha))
+    tail = special.betaincinv(df / 2, count / 2, alpha)
+    return float(df * (1 - tail) / tail)
+
+
+def wald_ellipsoid(
+    centre: Floats, metric: Floats, threshold: float, lower: Floats, upper: Floats
+) -> Region:
+    """The region of the quadratic form in ``metric`` (Mazumdar 1995, equation 5)."""
+
+    def expand(points: Floats) -> Expansion:
+        slope = (points - centre) @ metric
+        value = np.einsum("bi,bi->b", slope, points - centre)
+        return Expansion(value, slope, np.broadcast_to(metric, (len(points), *metric.shape)))
+
+    return Region(
+        centre=centre,
+        metric=metric,
+        threshold=threshold,
+        lower=lower,
+        upper=upper,
+        statistic=lambda points: expand(points).value,
+        expand=expand,
+    )
+
+
+def deviance_region(
+    deviance: Callable[[Floats], Floats],
+    expand_deviance: Callable[[Floats], Expansion],
+    *,
+    rows: int,
+    centre: Floats,
+    metric: Floats,
+    dispersion: float,
+    threshold: float,
+    bounds: tuple[Floats, Floats],
+) -> Region:
+    """The region of the deviance's rise above its value at ``centre``, over the dispersion.
+
+    This is the likelihood-ratio region (Mazumdar 1995, equation 4). With an estimated dispersion
+    and an F threshold it is Beale's region for least squares.
+    """
+    least = deviance(centre[None])
+
+    def statistic(points: Floats) -> Floats:
+        values = np.concatenate([deviance(block) for block in blocks(points, rows)])
+        return np.asarray((values - least) / dispersion)
+
+    def expand(points: Floats) -> Expansion:
+        parts = zip(*(expand_deviance(block) for block in blocks(points, rows)), strict=True)
+        value, slope, curvature = (np.concatenate(part) for part in parts)
+        rise = value - least
+        return Expansion(rise / dispersion, slope / dispersion, curvature / dispersion)
+
+    return Region(
+        centre=centre,
+        metric=metric,
+        threshold=threshold,
+        lower=bounds[0],
+        upper=bounds[1],
+        statistic=statistic,
+        expand=expand,
+    )
+
+
+def blocks(points: Floats, rows: int) -> list[Floats]:
+    """Split parameter vectors into blocks that can each be evaluated on ``rows`` rows at once."""
+    size = max(1, BLOCK_ELEMENTS // rows)
+    return [points[start : start + size] for start in range(0, max(len(points), 1), size)]

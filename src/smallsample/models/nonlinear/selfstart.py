@@ -1,0 +1,166 @@
+"""Models that find their own start values, under R's names and parameterisations."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from smallsample.core.checks import quoted
+from smallsample.core.types import Bools, Floats
+from smallsample.errors import DataError, FormulaError
+from smallsample.formula import deparse, parse_expression
+from smallsample.formula.syntax import Call, Name, Node
+from smallsample.models.nonlinear.likelihood import Likelihood
+from smallsample.models.nonlinear.region import blocks
+
+#: The most combinations of candidate values that are tried.
+MAX_CANDIDATES = 2000
+
+
+@dataclasses.dataclass(frozen=True)
+class SelfStart:
+    """A curve in ``input``. It is linear in the parameters that have no candidate values."""
+
+    parameters: tuple[str, ...]
+    expression: str
+    candidates: Callable[[Floats], Mapping[str, Floats]]  # from the distinct finite inputs
+
+
+def _lengths(x: Floats) -> Floats:
+    """Distances from about the spacing of the inputs to beyond their range."""
+    return np.geomspace(np.quantile(np.diff(x), 0.25) / 2, 3 * np.ptp(x), 12)
+
+
+def _places(x: Floats) -> Floats:
+    beyond = np.ptp(x) / 4
+    return np.append(np.quantile(x, np.linspace(0, 1, 13)), [x[0] - beyond, x[-1] + beyond])
+
+
+def _either_sign(values: Floats) -> Floats:
+    return np.append(values, -values)
+
+
+def _half_saturations(x: Floats) -> Floats:
+    sizes = np.abs(x[x != 0])
+    return np.geomspace(sizes.min() / 20, sizes.max() * 20, 30)
+
+
+MODELS = {
+    "SSmicmen": SelfStart(
+        ("Vm", "K"), "Vm * input / (K + input)", lambda x: {"K": _half_saturations(x)}
+    ),
+    "SSlogis": SelfStart(
+        ("Asym", "xmid", "scal"),
+        "Asym / (1 + exp((xmid - input) / scal))",
+        lambda x: {"xmid": _places(x), "scal": _either_sign(_lengths(x))},
+    ),
+    "SSfpl": SelfStart(
+        ("A", "B", "xmid", "scal"),
+        "A + (B - A) / (1 + exp((xmid - input) / scal))",
+        lambda x: {"xmid": _places(x), "scal": _lengths(x)},
+    ),
+    "SSasymp": SelfStart(
+        ("Asym", "R0", "lrc"),
+        "Asym + (R0 - Asym) * exp(-exp(lrc) * input)",
+        lambda x: {"lrc": -np.log(_lengths(x))},
+    ),
+    "SSexp": SelfStart(
+        ("y0", "rate"), "y0 * exp(rate * input)", lambda x: {"rate": _either_sign(1 / _lengths(x))}
+    ),
+}
+
+
+def match_arguments(call: Call) -> dict[str, Node]:
+    """The arguments of a self-starting model by name, whether given by name or by position."""
+    wanted = ("input", *MODELS[call.function].parameters)
+    pairs = list(zip(call.keywords or [None] * len(call.arguments), call.arguments, strict=True))
+    named = {keyword: node for keyword, node in pairs if keyword is not None}
+    if len(pairs) != len(wanted) or not set(named) <= set(wanted):
+        raise FormulaError(f"{call.function} takes {quoted(wanted)}; found {deparse(call)}.")
+    positional = (node for keyword, node in pairs if keyword is None)
+    named |= zip((name for name in wanted if name not in named), positional, strict=False)
+    if len(named) != len(wanted):
+        raise FormulaError(f"An argument is given twice in {deparse(call)}.")
+    return {name: named[name] for name in wanted}
+
+
+def write_out(call: Call) -> Node:
+    """The expression that a self-starting model stands for."""
+    arguments = match_arguments(call)
+
+    def substitute(node: Node) -> Node:
+        if isinstance(node, Call):
+            return dataclasses.replace(node, arguments=tuple(map(substitute, node.arguments)))
+        if isinstance(node, Name):
+            argument = arguments[node.name]
+            return Call("(", (argument,)) if isinstance(argument, Call) else argument
+        return node
+
+    return Call("(", (substitute(parse_expression(MODELS[call.function].expression)),))
+
+
+def candidate_values(call: Call, inputs: Floats) -> dict[str, Floats]:
+    """Values to try for each of the model's nonlinear arguments that is a plain name."""
+    distinct = np.unique(inputs[np.isfinite(inputs)])
+    if len(distinct) < 2:
+        raise DataError(f"Too few distinct input values to start {deparse(call)}.")
+    arguments = match_arguments(call)
+    return {
+        node.name: values
+        for role, values in MODELS[call.function].candidates(distinct).items()
+        if isinstance(node := arguments[role], Name)
+    }
+
+
+def find_starts(
+    likelihood: Likelihood, candidates: Sequence[Floats | None], bounds: tuple[Floats, Floats]
+) -> Floats:
+    """The best few start vectors, best first; there may be none.
+
+    Each combination of candidate values is completed by least squares in the parameters that
+    have none, as in variable projection.
+    """
+    linear = np.array([values is None for values in candidates])
+    choices = [np.zeros(1) if values is None else values for values in candidates]
+    if np.prod([float(len(values)) for values in choices]) <= MAX_CANDIDATES:
+        points = np.array(list(itertools.product(*choices)))
+    else:
+        generator = np.random.default_rng(0)
+        points = np.column_stack([generator.choice(values, MAX_CANDIDATES) for values in choices])
+    parts = blocks(np.clip(points, *bounds), len(likelihood.y))
+    starts = [np.clip(complete_linear(likelihood, part, linear), *bounds) for part in parts]
+    deviances = np.concatenate([likelihood.deviance(part) for part in starts])
+    best = np.argsort(deviances, kind="stable")[:4]
+    return np.concatenate(starts)[best[np.isfinite(deviances[best])]]
+
+
+def linear_parameters(likelihood: Likelihood, start: Floats) -> Bools:
+    """A set of parameters in which the curve is jointly linear, as far as a trial shows."""
+    linear = np.zeros(len(start), dtype=bool)
+    shift = (np.abs(start) + (start == 0)) * np.linspace(0.3, 0.5, len(start))
+    for place in range(len(start)):
+        linear[place] = True
+        points = np.stack([start + shift, start + shift * (1 + linear)])
+        before, after = likelihood.curve.gradients(points, likelihood.inputs)[1][:, linear]
+        linear[place] = before[-1].any() and np.allclose(before, after, rtol=1e-6, atol=0)
+    return linear
+
+
+def complete_linear(likelihood: Likelihood, points: Floats, linear: Bools) -> Floats:
+    """Each parameter vector with its ``linear`` parameters set by least squares."""
+    if not linear.any():
+        return points
+    target, root = likelihood.y, np.sqrt(likelihood.weights)
+    if likelihood.family != "gaussian":  # aim inside the range of the mean
+        target = 0.9 * target + 0.1 * np.average(target, weights=likelihood.weights)
+    means, jacobian = likelihood.curve.gradients(points, likelihood.inputs)
+    with np.errstate(all="ignore"):
+        columns = np.nan_to_num(jacobian[:, linear] * root, posinf=0.0, neginf=0.0)
+        residuals = (target - means) * root
+        moves = residuals[:, None, :] @ np.linalg.pinv(columns)
+    completed = points.copy()
+    completed[:, linear] += moves[:, 0]
+    return completed

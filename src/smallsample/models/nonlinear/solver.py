@@ -1,0 +1,157 @@
+"""Levenberg-Marquardt minimisation of a deviance within bounds."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from smallsample.core.types import Bools, Floats
+from smallsample.models.nonlinear.likelihood import Likelihood
+
+MAX_ITERATIONS = 1000
+#: The fit is done when the Gauss-Newton step is this share of a standard error.
+TOLERANCE = 1e-10
+#: Where rounding stops all progress sooner, the fit counts as converged below this share.
+STALLED_TOLERANCE = 1e-5
+#: The gradient is singular when, with unit columns, a singular value is below this share of the
+#: largest. R's QR decomposition uses 1e-7 in a like way.
+RANK_TOLERANCE = 1e-9
+_ROUNDING = 4 * float(np.finfo(float).eps)
+
+
+@dataclasses.dataclass(frozen=True)
+class Point:
+    """The weighted linear least-squares problem at one parameter vector."""
+
+    estimate: Floats  # (p,)
+    mean: Floats  # (n,)
+    deviance: float
+    gradient: Floats  # (n, p), of the mean, times the root of the information in each row
+    residuals: Floats  # (n,), Pearson
+    noise: float  # the length that rounding alone gives the residuals
+
+
+@dataclasses.dataclass(frozen=True)
+class Solution:
+    """Where the solver stopped, and whether that is a minimum."""
+
+    point: Point
+    iterations: int
+    converged: bool
+
+
+def linearise_at(likelihood: Likelihood, estimate: Floats) -> Point:
+    """Evaluate the model; the deviance is inf if the curve or its gradient is not finite."""
+    means, jacobian = likelihood.curve.gradients(estimate[None], likelihood.inputs)
+    with np.errstate(all="ignore"):
+        score, information = likelihood.row_derivatives(means[0])
+        root = np.sqrt(information)
+        gradient, residuals = (jacobian[0] * root).T, score / root
+        usable = np.isfinite(np.square(gradient).sum())
+        noise = _ROUNDING * float(np.linalg.norm(likelihood.y * np.sqrt(likelihood.weights)))
+    deviance = float(likelihood.deviance_of(means)[0]) if usable else np.inf
+    return Point(estimate, means[0], deviance, gradient, residuals, noise)
+
+
+def minimise(likelihood: Likelihood, start: Floats, lower: Floats, upper: Floats) -> Solution:
+    """Minimise the deviance from a start within the bounds."""
+    point = linearise_at(likelihood, start)
+    if not np.isfinite(point.deviance):
+        return Solution(point, 0, False)
+    lengths, damping, previous = np.zeros(len(start)), 1e-4, np.inf
+    for iteration in range(MAX_ITERATIONS):
+        descent = point.residuals @ point.gradient
+        held = (point.estimate <= lower) & (descent <= 0) | (point.estimate >= upper) & (
+            descent >= 0
+        )
+        offset = _offset(likelihood, point, ~held)
+        if offset <= TOLERANCE or previous <= offset <= STALLED_TOLERANCE / 100:
+            return Solution(point, iteration, True)
+        # Moré's scaling: the longest that each column has been, which keeps a parameter from
+        # running onto a plateau.
+        lengths = np.maximum(lengths, np.linalg.norm(point.gradient, axis=0))
+        better, damping = _improve(likelihood, point, ~held, lengths, damping, (lower, upper))
+        if better is None:
+            return Solution(point, iteration, offset <= STALLED_TOLERANCE)
+        point, previous = better, offset
+    return Solution(point, MAX_ITERATIONS, previous <= STALLED_TOLERANCE)
+
+
+def _offset(likelihood: Likelihood, point: Point, free: Bools) -> float:
+    """Bates and Watts's relative offset: the Gauss-Newton step, in standard errors."""
+    if not free.any():
+        return 0.0
+    left, values, _ = np.linalg.svd(unit_columns(point.gradient[:, free])[0], full_matrices=False)
+    step = float(np.linalg.norm(point.residuals @ left[:, values > RANK_TOLERANCE * values[0]]))
+    if step <= point.noise:
+        return 0.0
+    normal = likelihood.family == "gaussian"
+    return step / float(np.sqrt(point.deviance / len(point.mean))) if normal else step
+
+
+def _improve(
+    likelihood: Likelihood,
+    point: Point,
+    free: Bools,
+    lengths: Floats,
+    damping: float,
+    bounds: tuple[Floats, Floats],
+) -> tuple[Point | None, float]:
+    """A point of lower deviance, if more damping can find one, and the damping to try next."""
+    scale = np.where(lengths > 0, lengths, 1.0)[free]
+
+    def step_from(origin: Point) -> tuple[Point, float, float]:
+        """The damped step's end, the fall that it expects, and the least singular value."""
+        left, values, right = np.linalg.svd(origin.gradient[:, free] / scale, full_matrices=False)
+        projected, shares = origin.residuals @ left, values**2 / (values**2 + damping)
+        estimate = origin.estimate.copy()
+        estimate[free] += (values / (values**2 + damping) * projected) @ right / scale
+        end = linearise_at(likelihood, np.clip(estimate, *bounds))
+        return end, float(projected**2 @ (shares * (2 - shares))), float(values[-1])
+
+    rounding = _rounding(likelihood, point)
+    while damping < 1e20:
+        trial, expected, least = step_from(point)
+        if np.array_equal(trial.estimate, point.estimate):
+            break
+        for _ in range(3):  # a step along a curved edge of the mean's range has to come back to it
+            if (
+                point.deviance < trial.deviance < np.inf
+                and likelihood.beyond_edge(trial.mean).any()
+            ):
+                trial = step_from(trial)[0]
+        fall = point.deviance - trial.deviance
+        if fall > 0 or (expected < rounding and fall > -rounding):
+            ratio = 0.6 if expected < rounding else min(fall / expected, 1.0)
+            return trial, max(damping * max(0.1, 1 - (2 * ratio - 1) ** 3), 1e-30)
+        damping = max(4 * damping, 0.01 * least**2)
+    return None, damping
+
+
+def _rounding(likelihood: Likelihood, point: Point) -> float:
+    """A change in the deviance that could be due to rounding alone."""
+    size = abs(point.deviance)
+    if likelihood.family != "gaussian":
+        size += float(likelihood.weights @ ((1 + likelihood.y) * (1 + np.log1p(likelihood.y))))
+    return 4 * point.noise * float(np.sqrt(abs(point.deviance))) + _ROUNDING * size
+
+
+def unit_columns(matrix: Floats) -> tuple[Floats, Floats]:
+    """The matrix with columns of length one, and their lengths; a zero column stays zero."""
+    lengths = np.linalg.norm(matrix, axis=0)
+    lengths = np.where(lengths > 0, lengths, 1.0)
+    return matrix / lengths, lengths
+
+
+def inverse_information(gradient: Floats) -> tuple[Floats | None, Bools]:
+    """The inverse of ``gradient' gradient``; or None, and the parameters that make it singular."""
+    scaled, lengths = unit_columns(gradient)
+    _, values, right = np.linalg.svd(scaled, full_matrices=False)
+    null = values <= RANK_TOLERANCE * values[0]
+    involved = np.linalg.norm(right[null], axis=0) > 0.01
+    if null.any():
+        return None, involved
+    with np.errstate(over="ignore"):
+        factor = right.T / values / lengths[:, None]
+        return factor @ factor.T, involved

@@ -1,0 +1,237 @@
+"""The limits of an envelope band on a grid (Mazumdar 1995, equation 6)."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.checks import check_alpha, check_choice, check_count, quoted
+from smallsample.core.types import Floats
+from smallsample.errors import (
+    AccuracyWarning,
+    ConvergenceWarning,
+    DataError,
+    InputError,
+    LimitError,
+    SeparationError,
+    warn,
+)
+from smallsample.models.fit import Fit
+from smallsample.models.generalised import GeneralisedFit
+from smallsample.models.nonlinear import NLSFit
+from smallsample.models.nonlinear.extremes import profile_limits
+from smallsample.models.nonlinear.likelihood import MEAN_RANGE
+from smallsample.models.nonlinear.region import joint_threshold, wald_ellipsoid
+from smallsample.simultaneous.envelope.linear import linear_task
+from smallsample.simultaneous.envelope.optimised import optimise_envelope
+from smallsample.simultaneous.envelope.sampling import DEFAULT_DRAWS, SAMPLERS, draw_points
+from smallsample.simultaneous.envelope.surface import Task, curve_surface
+
+METHODS = ("likelihood", "ellipsoid", "monte-carlo")
+
+MAX_DRAWS = 1_000_000
+#: The most grid points, or boundary draws, times the square of the number of parameters.
+MAX_SEARCH_CELLS = 20_000_000
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class EnvelopeLimits:
+    """A band on the link scale, one value a grid point.
+
+    ``critical_value`` is the square root of the region's threshold, so it is Scheffé's value.
+    ``draws`` and ``accepted`` are None unless the band was sampled.
+    """
+
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    critical_value: float
+    draws: int | None = None
+    accepted: int | None = None
+    notes: tuple[str, ...] = ()
+
+
+def envelope_limits(
+    fit: Fit,
+    grid: pd.DataFrame,
+    *,
+    method: str = "likelihood",
+    alpha: float = 0.05,
+    sampler: str = "boundary",
+    draws: int | None = None,
+    seed: int = 0,
+) -> EnvelopeLimits:
+    """The least and greatest value of the curve at each row of ``grid``, over a region.
+
+    An infinite limit means that the curve is unbounded there, and NaN that its extreme was not
+    found. Both come with a note and a warning, and so does a region that is unbounded.
+    """
+    check_choice("method", method, METHODS)
+    count = int((~fit.aliased).sum())
+    threshold = joint_threshold(check_alpha(alpha), count, fit.df_reference)
+    _check_size(len(grid), count, "grid points")
+    if method == "monte-carlo":
+        draws = _check_draws(check_choice("sampler", sampler, SAMPLERS), draws, count)
+    if method == "ellipsoid" and not isinstance(fit, NLSFit):
+        return _linear_ellipsoid(fit, grid, threshold)
+    if isinstance(fit, NLSFit) and fit.exact:
+        return _band(_finite(fit.linearise(grid)[0], grid), 0.0, threshold, fit.notes[-1:])
+    task = _task(fit, grid, method, threshold)
+    if method == "monte-carlo" and draws is not None:
+        limits = _sampled(task, sampler, draws, check_count("seed", seed, minimum=0))
+    else:
+        limits = _optimised(task)
+    return _within_range(limits, fit)
+
+
+def _check_size(size: int, count: int, what: str) -> None:
+    if size * count**2 > MAX_SEARCH_CELLS:
+        raise LimitError(
+            f"With {count} parameters, this band takes at most {MAX_SEARCH_CELLS // count**2:,} "
+            f"{what}, not {size:,}."
+        )
+
+
+def _check_draws(sampler: str, draws: int | None, count: int) -> int:
+    draws = DEFAULT_DRAWS[sampler] if draws is None else check_count("draws", draws)
+    if draws > MAX_DRAWS:
+        raise LimitError(f"draws is at most {MAX_DRAWS:,}; method='likelihood' needs none.")
+    if sampler == "boundary":
+        _check_size(draws, count, "boundary draws")
+    return draws
+
+
+def _finite(estimate: Floats, grid: pd.DataFrame) -> Floats:
+    if not np.isfinite(estimate).all():
+        row = grid.iloc[int(np.argmin(np.isfinite(estimate)))]
+        where = ", ".join(f"{name} = {value}" for name, value in row.items())
+        raise DataError(f"The fitted curve is not finite at {where}. Narrow the band's range.")
+    return estimate
+
+
+def _band(
+    estimate: Floats, reach: Floats | float, threshold: float, notes: tuple[str, ...] = ()
+) -> EnvelopeLimits:
+    return EnvelopeLimits(
+        estimate=estimate,
+        lower=estimate - reach,
+        upper=estimate + reach,
+        critical_value=math.sqrt(threshold),
+        notes=notes,
+    )
+
+
+def _linear_ellipsoid(fit: Fit, grid: pd.DataFrame, threshold: float) -> EnvelopeLimits:
+    """For the logistic curve, this is the closed form of Khorasani and Milliken (1982)."""
+    kept = ~fit.aliased
+    if not np.isfinite(fit.params.to_numpy()[kept]).all():
+        raise SeparationError(
+            "The data are separated, so there is no Wald ellipsoid. Use method='likelihood', or a "
+            "Firth or Cauchy-prior fit."
+        )
+    estimate, matrix = fit.linearise(grid)
+    rows, covariance = matrix[:, kept], fit.covariance.to_numpy()[np.ix_(kept, kept)]
+    variance = np.einsum("mi,mi->m", rows @ covariance, rows)
+    return _band(_finite(estimate, grid), np.sqrt(threshold * np.maximum(variance, 0)), threshold)
+
+
+def _task(fit: Fit, grid: pd.DataFrame, method: str, threshold: float) -> Task:
+    if isinstance(fit, GeneralisedFit):
+        return linear_task(fit, grid, threshold)
+    if not isinstance(fit, NLSFit):
+        raise InputError(
+            f"method={method!r} needs the likelihood of an nls, glm or firth fit, and this is "
+            f"{fit.title}. Use 'tube', 'scheffe' or 'ellipsoid'."
+        )
+    region, likelihood = fit.region(threshold), fit.model.likelihood
+    if method == "ellipsoid":
+        region = wald_ellipsoid(region.centre, region.metric, threshold, *fit.model.bounds)
+    inputs = fit.curve_inputs(grid)
+    estimate = _finite(likelihood.curve.values(region.centre[None], inputs)[0].copy(), grid)
+    scale = max(np.abs(likelihood.y).max(), np.abs(estimate).max())
+    return Task(region, curve_surface(likelihood.curve, inputs, scale), estimate, fit.model.names)
+
+
+def _optimised(task: Task) -> EnvelopeLimits:
+    envelope = optimise_envelope(task)
+    lower, upper = envelope.curve.T
+    cautions = [*_unbounded(task, envelope.parameters), *_infinite(envelope.curve)]
+    for caution in cautions:
+        warn(caution, AccuracyWarning)
+    if failures := int(np.isnan(envelope.curve).sum()):
+        cautions.append(
+            f"{failures} of the band's {envelope.curve.size} limits were not found, and are NaN. "
+            "Bounds on the parameters may help."
+        )
+        warn(cautions[-1], ConvergenceWarning)
+    return EnvelopeLimits(
+        estimate=task.estimate,
+        lower=lower,
+        upper=upper,
+        critical_value=math.sqrt(task.region.threshold),
+        notes=(*task.notes, *cautions),
+    )
+
+
+def _unbounded(task: Task, parameters: Floats) -> list[str]:
+    if task.endless is not None:
+        return ["The data are separated, so the confidence region is unbounded."]
+    if task.names is None or np.isfinite(parameters).all():
+        return []
+    names = np.array(task.names)[~np.isfinite(parameters).all(axis=1)]
+    state = "is unbounded" if np.isinf(parameters).any() else "may be unbounded"
+    return [
+        f"The confidence region {state} in {quoted(names)}. The band includes the limiting curves "
+        "that are approached as the parameters grow without end."
+    ]
+
+
+def _infinite(curve: Floats) -> list[str]:
+    count = int(np.isinf(curve).any(axis=1).sum())
+    note = f"The band is infinite on the link scale at {count} of its {len(curve)} points."
+    return [note] if count else []
+
+
+def _sampled(task: Task, sampler: str, draws: int, seed: int) -> EnvelopeLimits:
+    region, surface = task.region, task.surface
+    if task.endless is not None or (task.names and not np.isfinite(profile_limits(region)).all()):
+        limits = _optimised(task)
+        note = "No sample can cover an unbounded region, so these are the likelihood band's limits."
+        return dataclasses.replace(limits, draws=0, accepted=0, notes=(*limits.notes, note))
+    points = draw_points(region, surface, sampler, draws, np.random.default_rng(seed))
+    best, _ = surface.records(np.concatenate([region.centre[None], points]))
+    note = (
+        f"{len(points):,} of {draws:,} draws fell in the region. A sampled band lies inside the "
+        "likelihood band, so it covers less often"
+        + ("." if sampler == "boundary" else "; sampler='boundary' comes closer.")
+    )
+    if not len(points):
+        best[:], note = np.nan, f"None of the {draws:,} draws fell in the region: there is no band."
+        warn(note, AccuracyWarning)
+    return EnvelopeLimits(
+        estimate=task.estimate,
+        lower=-best[:, 0],
+        upper=best[:, 1],
+        critical_value=math.sqrt(region.threshold),
+        draws=draws,
+        accepted=len(points),
+        notes=(*task.notes, note),
+    )
+
+
+def _within_range(limits: EnvelopeLimits, fit: Fit) -> EnvelopeLimits:
+    """Keep the band of a nonlinear probability or mean count to the values that it can take."""
+    if not isinstance(fit, NLSFit):
+        return limits
+    least, most = MEAN_RANGE[fit.family]
+    cut = (limits.lower < least - 1e-6).any() or (limits.upper > most + 1e-6).any()
+    note = f"The band is cut off where the curve leaves the range of a {fit.family} mean."
+    return dataclasses.replace(
+        limits,
+        lower=limits.lower.clip(least, most),
+        upper=limits.upper.clip(least, most),
+        notes=(*limits.notes, note) if cut else limits.notes,
+    )

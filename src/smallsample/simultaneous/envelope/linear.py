@@ -1,0 +1,147 @@
+"""Likelihood-ratio regions of generalised linear models, with or without a penalty.
+
+The regions are in coordinates where the model matrix has orthonormal columns.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.types import Floats
+from smallsample.errors import ConvergenceError, InputError
+from smallsample.models.foreign import ForeignFit
+from smallsample.models.generalised import GeneralisedFit
+from smallsample.models.kernel.adjusted import cauchy_prior
+from smallsample.models.kernel.basis import invert_definite
+from smallsample.models.kernel.likelihood import Likelihood
+from smallsample.models.kernel.solve import likelihood_of
+from smallsample.models.nonlinear.region import Expansion, Region, deviance_region
+from smallsample.simultaneous.envelope.surface import Task, linear_surface
+
+
+@dataclasses.dataclass(frozen=True)
+class _Deviance:
+    """Minus twice a log-likelihood that has Jeffreys' penalty, Cauchy priors, or neither."""
+
+    likelihood: Likelihood
+    tau: float  # the multiple of the log determinant of the information
+    priors: Floats  # (k, p): linear functions of the point that are standard Cauchy
+
+    def value(self, points: Floats) -> Floats:
+        likelihood = self.likelihood
+        with np.errstate(all="ignore"):
+            rows = likelihood.pointwise(points)
+            value = -2 * likelihood.weighted(rows.loglik).sum(axis=1)
+            if self.tau:
+                information = likelihood.basis.gram(likelihood.weighted(rows.expected))
+                value -= 2 * self.tau * invert_definite(information)[1]
+            value += 2 * np.log1p((points @ self.priors.T) ** 2).sum(axis=1)
+        return np.where(np.isnan(value), np.inf, value)
+
+    def expand(self, points: Floats) -> Expansion:
+        likelihood, basis = self.likelihood, self.likelihood.basis
+        with np.errstate(all="ignore"):
+            rows = likelihood.pointwise(points)
+            score, weights = likelihood.weighted(rows.score), likelihood.weighted(rows.observed)
+            if self.tau:
+                expected = likelihood.weighted(rows.expected)
+                leverages = expected * basis.quadratic(invert_definite(basis.gram(expected))[0])
+                score = score + self.tau * leverages * self._information_slope(points)
+                if likelihood.family.name == "binomial":  # the penalty acts as further cases
+                    weights = weights + 2 * self.tau * leverages * rows.expected
+            scaled = points @ self.priors.T
+            pull = 2 / (1 + scaled**2)
+            slope = (pull * scaled) @ self.priors - basis.project(score)
+            curvature = basis.gram(weights) + (self.priors.T * pull[:, None, :]) @ self.priors
+        return Expansion(self.value(points), slope, curvature)
+
+    def _information_slope(self, points: Floats) -> Floats:
+        """The derivative of the log of each row's information, in its linear predictor."""
+        family, eta = self.likelihood.family, self.likelihood.predictor(points)
+        events, others = (family.pointwise(eta, np.full(eta.shape, y)) for y in (1.0, 0.0))
+        return events.bend if family.canonical else 2 * events.bend - events.score - others.score
+
+
+def linear_task(fit: GeneralisedFit, grid: pd.DataFrame, threshold: float) -> Task:
+    """The linear predictor on a grid, and the region about the maximum of the fit's objective."""
+    if not fit.converged or not np.isfinite(getattr(fit, "dispersion", 1.0)):
+        raise InputError(f"This fit has no confidence region. {' '.join(fit.notes)}")
+    deviance, limit = _deviance_of(fit), fit.limit if getattr(fit, "infinite", None) else None
+    basis, kept = deviance.likelihood.basis, ~fit.aliased
+    with np.errstate(invalid="ignore"):
+        estimate, matrix = fit.linearise(grid)
+    matrix = matrix[:, kept]
+    if limit is None:
+        coefficients = fit.params.to_numpy()[kept]
+        region = _region(fit, deviance, basis.forward @ coefficients, threshold)
+        surface = linear_surface(matrix @ basis.back, estimate - matrix @ coefficients)
+        return Task(region, surface, estimate, convex=fit.penalty == 0, notes=_notes(fit, region))
+    coded_elsewhere = isinstance(fit, ForeignFit) and fit.frame is not None
+    offset = np.zeros(len(grid)) if coded_elsewhere else fit.design.new_matrix(grid)[1]
+    region = _region(fit, deviance, deviance.likelihood.start(1)[0], threshold)
+    estimate = limit.values(matrix) + offset
+    endless = np.isnan(estimate)[:, None] | (estimate[:, None] == [-np.inf, np.inf])
+    surface = linear_surface(matrix @ basis.back, offset)
+    return Task(region, surface, estimate, convex=True, endless=endless)
+
+
+def _deviance_of(fit: GeneralisedFit) -> _Deviance:
+    problem, design = fit.problem, fit.design
+    if getattr(fit, "method", None) != "cauchy":
+        tau = 0.5 if fit.penalty is None else fit.penalty
+        return _Deviance(problem.likelihood, tau, np.empty((0, problem.matrix.shape[1])))
+    intercept = int(np.argmin(design.assign)) if design.intercept else None
+    functions, scales = cauchy_prior(problem.matrix, problem.family, intercept)
+    priors, outcome = functions / scales[:, None], problem.outcome
+    likelihood = likelihood_of(
+        problem.matrix, outcome.y, outcome.weights, design.offset, problem.family, prior=priors
+    )
+    return _Deviance(likelihood, 0.0, priors @ likelihood.basis.back)
+
+
+def _region(fit: GeneralisedFit, deviance: _Deviance, start: Floats, threshold: float) -> Region:
+    dispersion = getattr(fit, "dispersion", 1.0)
+    return deviance_region(
+        deviance.value,
+        deviance.expand,
+        rows=len(fit.design.rows),
+        centre=_least_point(deviance, start),
+        # At the start, because on separated data the information at the maximum is zero.
+        metric=deviance.expand(start[None]).curvature[0] / dispersion,
+        dispersion=dispersion,
+        threshold=threshold,
+        bounds=(np.full(len(start), -np.inf), np.full(len(start), np.inf)),
+    )
+
+
+def _notes(fit: GeneralisedFit, region: Region) -> tuple[str, ...]:
+    if fit.penalty == 0:
+        back = fit.problem.likelihood.basis.back
+        errors = np.sqrt(np.diag(back @ np.linalg.solve(region.metric, back.T)))
+        adjusted = isinstance(fit, ForeignFit) and fit.problem.family.canonical
+        if adjusted and not np.allclose(errors, fit.bse, rtol=0.01, atol=0):
+            return ("The likelihood region takes no account of the fit's scaled or robust errors.",)
+        return ()
+    penalty = "the Cauchy priors" if getattr(fit, "method", None) == "cauchy" else "Jeffreys' prior"
+    note = f"The region is that of the likelihood penalised by {penalty}."
+    if fit.penalty is None:
+        note += " It lies about the maximum of that, which is near the estimate and not at it."
+    return (note,)
+
+
+def _least_point(deviance: _Deviance, point: Floats) -> Floats:
+    """Descend until the deviance is within rounding of its least value, or of its infimum."""
+    for _ in range(2000):
+        (value,), (slope,), (curvature,) = deviance.expand(point[None])
+        step = -np.linalg.lstsq(curvature, slope, rcond=1e-15)[0]
+        if -slope @ step < 1e-11:
+            return point
+        trials = point + 0.5 ** np.arange(20)[:, None] * step
+        lower = np.flatnonzero(deviance.value(trials) < value)
+        if not len(lower):
+            return point
+        point = trials[lower[0]]
+    raise ConvergenceError("The maximum of the likelihood, the region's centre, was not found.")

@@ -6,6 +6,7 @@ from smallsample.formula.coefficients import CoefficientExpression, coefficient_
 from smallsample.formula.deparse import deparse, quote_name
 from smallsample.formula.design import Design, Response, Variable
 from smallsample.formula.evaluation import ALLOWED_FUNCTIONS, CONSTANTS, check_calls, evaluate
+from smallsample.formula.matrix import ModelMatrix, model_matrix
 from smallsample.formula.parser import parse_expression, parse_formula
 from smallsample.formula.random_effects import split_random_effects
 from smallsample.formula.syntax import (
@@ -28,6 +29,7 @@ __all__ = [
     "Constant",
     "Design",
     "Formula",
+    "ModelMatrix",
     "Name",
     "Node",
     "Number",
@@ -40,6 +42,7 @@ __all__ = [
     "deparse",
     "design_from_arrays",
     "evaluate",
+    "model_matrix",
     "parse_expression",
     "parse_formula",
     "quote_name",

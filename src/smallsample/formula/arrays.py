@@ -21,6 +21,7 @@ from smallsample.formula.row_values import (
     check_weights,
     read_row_numbers,
     read_row_series,
+    shape_of,
 )
 from smallsample.formula.values import Array, Codes, Factor, as_numbers, check_size
 
@@ -103,7 +104,7 @@ class _Arrays:
     def columns(self, new_data: object) -> Array:
         if _is_table(new_data):
             new_data = self._by_name(as_frame(new_data))
-        elif np.ndim(np.asarray(new_data)) == 1 and len(self.names) > 1:
+        elif len(shape_of("The new data", new_data)) == 1 and len(self.names) > 1:
             new_data = np.asarray(new_data)[None, :]
         matrix = _read_matrix("The new data", new_data)[0]
         if matrix.shape[1] != len(self.names):
@@ -166,8 +167,9 @@ def _table_numbers(table: pd.DataFrame) -> Array:
 
 
 def _read_response(y: Any, count: int) -> tuple[Array, tuple[str, ...] | None]:
-    if np.ndim(y) == 2:
-        if np.shape(y)[1] == 1:
+    shape = shape_of("y", y)
+    if len(shape) == 2:
+        if shape[1] == 1:
             return _read_response(np.asarray(y)[:, 0], count)
         values = _read_matrix("y", y)[0]
         if values.shape != (count, 2):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from smallsample.data import as_frame
 from smallsample.errors import DataError, FormulaError, warn
 from smallsample.formula.coding import plan_coding
-from smallsample.formula.columns import read_column
+from smallsample.formula.columns import read_column, with_headers
 from smallsample.formula.design import Design, Kind, Response, Variable
 from smallsample.formula.evaluation import Evaluator, check_calls, unknown_column
 from smallsample.formula.levels import settle_predictor, settle_response
@@ -35,6 +35,7 @@ from smallsample.formula.values import (
     Matrix,
     Value,
     as_numbers,
+    check_size,
     is_missing,
     stored,
     take,
@@ -69,7 +70,10 @@ def build_design(
         LimitError: If the formula or the matrix is past a limit.
     """
     parsed = parse_formula(formula)
-    table = as_frame(data)
+    named = [
+        given for given in (weights, offset, *(extra or {}).values()) if isinstance(given, str)
+    ]
+    table = with_headers(as_frame(data), {*variables(parsed), *named} - {"."})
     terms = expand_terms(parsed, table.columns.tolist())
     check_calls(parsed)
     builder = _Builder(terms, table)
@@ -128,10 +132,10 @@ class _Builder:
         self.raw: dict[str, Value] = {}
         self.values: dict[str, Value] = {}
         self.missing: dict[str, NDArray[np.bool_]] = {}
-        self.warnings: list[str] = []
         self.rows = np.arange(len(table))
         self.predictor_labels = dict.fromkeys(label for term in terms.terms for label in term)
         self.evaluator = Evaluator(self.positions, self._read)
+        self.warnings = self.evaluator.warnings
         self._evaluate()
 
     def _read(self, name: str) -> Value:
@@ -143,6 +147,7 @@ class _Builder:
         needed = {*self.predictor_labels, *self.terms.offsets, self.terms.response}
         if not len(self.table):
             raise DataError("The data have no rows.")
+        width = 0
         for label, node in self.terms.variables.items():
             self.used.update(name for name in variables(node) if name in self.positions)
             if label not in needed and isinstance(node, Name):
@@ -151,6 +156,12 @@ class _Builder:
                 continue
             value = evaluate_variable(self.evaluator, label, node, len(self.table))
             self.values[label], self.missing[label] = value, is_missing(value)
+            width += (
+                len(value.names)
+                if isinstance(value, Matrix) and label != self.terms.response
+                else 0
+            )
+            check_size(len(self.table), width, "The model matrix")
             if not isinstance(node, Name):
                 self._report_new_gaps(label)
 

@@ -89,8 +89,9 @@ def coefficient_expression(text: str, names: Iterable[str]) -> CoefficientExpres
     known = tuple(map(str, names))
     spelled = {name: name for name in known}
     for name in known:
-        # R's names carry their own back-quotes, which cannot be nested when typed.
+        # Back-quotes cannot be nested, and poly(x,2)1 is an easy way to type poly(x, 2)1.
         spelled.setdefault(name.replace("`", ""), name)
+        spelled.setdefault(name.replace(", ", ",").replace(" = ", "="), name)
     try:
         node = parse_expression(text, names=list(spelled))
         _check(node, spelled)

@@ -1,6 +1,7 @@
 """Read the columns of a table as R values."""
 
 import numbers
+from collections.abc import Collection
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smallsample.data.names import make_name
 from smallsample.errors import DataError
 from smallsample.formula.text import format_number
 from smallsample.formula.values import (
@@ -31,7 +33,7 @@ def read_column(column: "pd.Series[Any]") -> Value:
     """Read NumPy, nullable, Arrow, categorical, text and object columns."""
     dtype = column.dtype
     if isinstance(dtype, pd.CategoricalDtype):
-        codes = column.cat.codes.to_numpy(dtype=np.intp)
+        codes = np.asarray(column.cat.codes, dtype=np.intp)
         factor = Factor(codes, (), "ordered" if dtype.ordered else "factor")
         return factor.relabel([level_label(level) for level in dtype.categories])
     if dtype.kind == "f":
@@ -43,6 +45,14 @@ def read_column(column: "pd.Series[Any]") -> Value:
     if dtype.kind not in "OUST":
         raise _unusable(str(dtype))
     return _read_objects(column)
+
+
+def with_headers(table: pd.DataFrame, wanted: Collection[str]) -> pd.DataFrame:
+    """Let "body mass" name the column that ``read_table``, like ``read.csv``, calls body.mass."""
+    present = set(table.columns.tolist())
+    dotted = {make_name(name): name for name in wanted if name not in present}
+    headers = {old: new for old, new in dotted.items() if old in present and old not in wanted}
+    return table.rename(columns=headers) if headers else table
 
 
 def level_label(level: object) -> str:

@@ -28,19 +28,32 @@ _ESCAPED = {code: f"\\{code:03o}" for code in (*range(32), 127)} | {
 
 def deparse(node: Node | Formula) -> str:
     """Write a parsed expression or formula with R's spacing, quoting and number format."""
+    if not isinstance(node, Formula):
+        return _write(node, typed=True)
+    return (
+        f"~{deparse(node.rhs)}"
+        if node.lhs is None
+        else f"{deparse(node.lhs)} ~ {deparse(node.rhs)}"
+    )
+
+
+def variable_label(node: Node) -> str:
+    """Write a variable as in a coefficient's name, where ``2L`` is 2 and ``NA_real_`` is NA."""
+    return _write(node, typed=False)
+
+
+def _write(node: Node, typed: bool) -> str:
     match node:
         case Name(name):
             return quote_name(name)
         case Number(value, integer):
-            return f"{value:.0f}L" if integer else format_number(value)
+            return f"{value:.0f}{'L' if typed else ''}" if integer else format_number(value)
         case String(value):
             return _quote(value, '"')
         case Constant(name):
-            return name
-        case Formula(lhs, rhs):
-            return f"~{deparse(rhs)}" if lhs is None else f"{deparse(lhs)} ~ {deparse(rhs)}"
+            return name if typed else name.partition("_")[0]
         case _:
-            return _deparse_call(node)
+            return _write_call(node, typed)
 
 
 def quote_name(name: str) -> str:
@@ -53,15 +66,15 @@ def _quote(text: str, quote: str) -> str:
     return quote + text.translate(_ESCAPED).replace(quote, "\\" + quote) + quote
 
 
-def _deparse_call(call: Call) -> str:
+def _write_call(call: Call, typed: bool) -> str:
     first, links = unchain(call)
     if links:
-        parts = [deparse(first)]
+        parts = [_write(first, typed)]
         for link in links:
             parts.append(link.function if link.function in _UNSPACED else f" {link.function} ")
-            parts.append(deparse(link.arguments[1]))
+            parts.append(_write(link.arguments[1], typed))
         return "".join(parts)
-    parts = [deparse(argument) for argument in call.arguments]
+    parts = [_write(argument, typed) for argument in call.arguments]
     if call.function == "(":
         return f"({parts[0]})"
     if call.function in UNARY_PRECEDENCE:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from smallsample.errors import warn
-from smallsample.formula.row_values import read_row_numbers
+from smallsample.formula.row_values import check_finite, read_row_numbers
 from smallsample.formula.values import Array, Codes
 from smallsample.numerics.rank import aliased_columns
 
@@ -176,7 +176,10 @@ class Design:
                 "0. Give it as a column name, or as offset() in the formula."
             )
             given = 0.0
-        return matrix, np.zeros(len(matrix)) + given + self.origin.formula_offset(new_data)
+        total = np.zeros(len(matrix)) + given + self.origin.formula_offset(new_data)
+        known = np.flatnonzero(~np.isnan(total))
+        check_finite("The offset", total[known], known)
+        return matrix, total
 
     def __repr__(self) -> str:
         rows, columns = self.matrix.shape

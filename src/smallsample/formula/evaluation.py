@@ -63,6 +63,10 @@ class _Fault(Exception):
 def located(error: ValueError, place: str) -> InputError:
     """Say where an error arose, keeping its class."""
     place = place if len(place) <= 120 else place[:117] + "..."
+    if "broadcast" in str(error) and not isinstance(error, InputError):
+        return FormulaError(
+            f"In {place}: the parts differ in length. To match any of several values, use %in%."
+        )
     if not isinstance(error, InputError):
         return FormulaError(f"In {place}: the arguments do not fit together ({error}).")
     problem = str(error)
@@ -110,6 +114,7 @@ class Evaluator:
         self.read = read
         self.memory = {} if memory is None else memory
         self.functions = functions or {}
+        self.warnings: list[str] = []
 
     def run(self, node: Node) -> Value:
         """Evaluate a whole expression. Arithmetic that fails gives NaN or infinity, silently."""
@@ -201,7 +206,8 @@ def evaluate(
         functions: Further functions that the expression may call. Each gets arrays, by
             position or name as they are written.
     """
-    value = Evaluator(mapping, lambda name: _read(mapping[name]), functions=functions).run(node)
+    names = mapping.columns if isinstance(mapping, pd.DataFrame) else mapping
+    value = Evaluator(names, lambda name: _read(mapping[name]), functions=functions).run(node)
     try:
         return np.asarray(as_numbers(value))
     except InputError as error:

@@ -38,7 +38,10 @@ def settle_predictor(
         )
     warnings = []
     if numbers := _mostly_numbers(value):
-        warnings.append(f"{label} is used as a factor with {len(levels)} levels.{numbers}")
+        warnings.append(
+            f"{label} is used as a factor with {len(levels)} levels.{numbers} "
+            "If it is meant as a factor, write factor() around it."
+        )
     elif not grouped and len(levels) == len(value.codes) >= _MANY_ROWS:
         warnings.append(f"{label} has a level for each row. Is it an identifier?")
     if levels == value.levels and value.kind != "text":
@@ -58,12 +61,10 @@ def settle_response(value: Factor) -> Factor:
 def _refuse_identifier(label: str, factor: Factor) -> None:
     rows, count = len(factor.codes), np.count_nonzero(np.bincount(factor.codes))
     if count > MAX_COLUMNS or (count > IDENTIFIER_LEVELS and count >= IDENTIFIER_SHARE * rows):
-        advice = _mostly_numbers(factor) or (
-            " It looks like an identifier: leave it out, or use it as the grouping of glmm() or "
-            "gee() or as the strata of exact_logit()."
-        )
         raise LimitError(
-            f"{label} would be a factor with {count:,} levels in {rows:,} rows.{advice}"
+            f"{label} would be a factor with {count:,} levels in {rows:,} rows."
+            f"{_mostly_numbers(factor)} If it is an identifier, leave it out, or use it as the "
+            "grouping of glmm() or gee() or as the strata of exact_logit()."
         )
 
 
@@ -76,7 +77,4 @@ def _mostly_numbers(factor: Factor) -> str:
     if len(sample) - len(odd) < max(_MANY_NUMBERS, _MOSTLY * len(sample)):
         return ""
     exceptions = f", apart from {quoted(odd, most=3)}" if odd else ""
-    return (
-        f" It is text whose values are numbers{exceptions}. Convert it to numbers, "
-        "or write factor() around it if it is meant as a factor."
-    )
+    return f" It is text whose values are numbers{exceptions}: convert it if it is a measurement."

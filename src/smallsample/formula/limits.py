@@ -15,8 +15,11 @@ MAX_COLUMNS = 2_000
 MAX_CELLS = 250_000_000
 """Rows times columns of the model matrix or of one basis: 2 GB."""
 
+MAX_ARGUMENT_CELLS = 25_000_000
+"""Values in all the arguments of one ``c``, ``cbind``, ``pmin`` or the like."""
+
 MAX_DEGREE = 25
-"""Degree of ``poly`` and ``bs``."""
+"""Degree of ``poly`` and ``bs``, and variables in one ``poly``."""
 
 MAX_ORDERED_LEVELS = 95
 """Levels of a factor with polynomial contrasts, as in R."""

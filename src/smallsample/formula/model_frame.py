@@ -11,7 +11,7 @@ from smallsample.core.checks import did_you_mean
 from smallsample.data import as_frame
 from smallsample.errors import DataError, FormulaError, InputError
 from smallsample.formula.coding import Coding
-from smallsample.formula.columns import conform, read_column
+from smallsample.formula.columns import conform, read_column, with_headers
 from smallsample.formula.design import Variable
 from smallsample.formula.evaluation import Evaluator, located
 from smallsample.formula.row_values import check_matrix, read_row_numbers
@@ -61,7 +61,7 @@ class ModelFrame:
 
     def columns(self, new_data: object) -> Array:
         """Build the model matrix of new data."""
-        table = as_frame(new_data)
+        table = self._table(new_data)
         values = self._evaluate(table, self.variables)
         missing = np.zeros(len(table), dtype=np.bool_)
         for label, variable in self.variables.items():
@@ -78,16 +78,19 @@ class ModelFrame:
         """Add up the ``offset()`` terms of new data."""
         if not self.terms.offsets:
             return 0.0
-        values = self._evaluate(as_frame(new_data), self.terms.offsets)
+        values = self._evaluate(self._table(new_data), self.terms.offsets)
         return np.asarray(sum(as_numbers(value) for value in values.values()))
 
     def named_offset(self, new_data: object) -> Array | float | None:
         """Read the ``offset=`` column of new data; None if that offset was an array."""
         if self.offset_column is None:
             return None if self.offset_is_array else 0.0
-        table = as_frame(new_data)
+        table = self._table(new_data)
         _require(table, self.offset_column, "the offset")
         return read_row_numbers("offset", table[self.offset_column], len(table))
+
+    def _table(self, new_data: object) -> pd.DataFrame:
+        return with_headers(as_frame(new_data), self.source.columns.tolist())
 
     def _evaluate(self, table: pd.DataFrame, labels: Iterable[str]) -> dict[str, Value]:
         evaluator = Evaluator(self.kinds, partial(self._read, table), memory=self.memory)

@@ -12,9 +12,17 @@ from smallsample.formula.evaluation import located
 from smallsample.formula.values import Array, Codes, as_numbers
 
 
+def shape_of(role: str, given: Any) -> tuple[int, ...]:
+    """Return the shape of an array or of nested lists."""
+    try:
+        return np.shape(given)
+    except ValueError:
+        raise DataError(f"{role} is ragged: its rows differ in length.") from None
+
+
 def read_row_series(role: str, given: Any, count: int) -> "pd.Series[Any]":
     """Take an array, list or Series with one value a row, by position."""
-    _check_shape(role, np.shape(given), count)
+    _check_shape(role, shape_of(role, given), count)
     return given if isinstance(given, pd.Series) else pd.Series(given)
 
 

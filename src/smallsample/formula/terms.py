@@ -6,7 +6,7 @@ from functools import reduce
 from operator import or_
 
 from smallsample.errors import FormulaError, LimitError
-from smallsample.formula.deparse import deparse
+from smallsample.formula.deparse import deparse, variable_label
 from smallsample.formula.limits import MAX_TERMS
 from smallsample.formula.syntax import (
     Call,
@@ -22,7 +22,9 @@ from smallsample.formula.syntax import (
 )
 
 _OPERATORS = frozenset({"+", "-", ":", "*", "/", "%in%", "^"})
+# Work is counted in products of two terms.
 _MAX_PRODUCTS = MAX_TERMS**2 // 2
+_COST_OF_A_NAME = 20
 
 # An ordered set of terms. A term is a set of variables, held as the bits of an integer.
 _Set = dict[int, None]
@@ -81,7 +83,7 @@ class _Expander:
         self.products = 0
 
     def bit(self, node: Node) -> int:
-        label = deparse(node)
+        label = variable_label(node)
         self.nodes.setdefault(label, node)
         return self.bits.setdefault(label, 1 << len(self.bits))
 
@@ -100,7 +102,7 @@ class _Expander:
     def operand(self, node: Node, adding: bool) -> _Set:
         match node:
             case Name("."):
-                self.charge(len(self.dot), len(self.dot) * 20)
+                self.charge(len(self.dot), len(self.dot) * _COST_OF_A_NAME)
                 return {self.bit(Name(name)): None for name in self.dot}
             case Number(0 | 1) | Constant("TRUE" | "FALSE"):
                 self.intercept = adding == (deparse(node) in ("1", "1L", "TRUE"))

@@ -62,7 +62,7 @@ def tokenize(text: str, names: Sequence[str] = ()) -> list[Token]:
             "A dot stands for all other columns, as in 'y ~ .'."
         )
     present = sorted((name for name in names if name and name in text), key=len, reverse=True)
-    tokens = []
+    tokens: list[Token] = []
     position = 0
     while True:
         blank = _BLANK.match(text, position)

@@ -68,7 +68,7 @@ def _triangle(matrix: NDArray[np.float64], rows: NDArray[np.bool_] | None) -> ND
     for part in _blocks(matrix):
         block = matrix[part] if rows is None else matrix[part][rows[part]]
         if len(block):
-            triangle = np.linalg.qr(np.vstack([triangle, block / scale]), mode="r")
+            triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block / scale]), mode="r"))
     return triangle
 
 

@@ -6,10 +6,19 @@ from typing import NamedTuple, Protocol, TypeVar, cast
 import numpy as np
 
 from smallsample.core.checks import quoted
-from smallsample.errors import FormulaError
+from smallsample.errors import FormulaError, LimitError
 from smallsample.formula.deparse import deparse
+from smallsample.formula.limits import MAX_ARGUMENT_CELLS
 from smallsample.formula.syntax import Call, Constant, Node
-from smallsample.formula.values import Array, Factor, Value, as_labels, as_numbers, recode_known
+from smallsample.formula.values import (
+    Array,
+    Factor,
+    Value,
+    as_labels,
+    as_numbers,
+    recode_known,
+    stored,
+)
 
 T = TypeVar("T")
 _NULL = Constant("NULL")
@@ -19,6 +28,7 @@ class Context(Protocol):
     """What a function needs of the evaluator."""
 
     memory: dict[str, object]
+    warnings: list[str]
 
     def value(self, node: Node) -> Value:
         """Evaluate an argument."""
@@ -31,6 +41,7 @@ class Arguments:
         self.call = call
         self.context = context
         self.nodes, self.dots = _match(call, parameters)
+        self._values: dict[str, Value] = {}
 
     def has(self, name: str) -> bool:
         """Tell whether an argument is given and is not NULL."""
@@ -40,13 +51,23 @@ class Arguments:
         """Evaluate a required argument."""
         if name not in self.nodes:
             raise FormulaError(f"the argument '{name}' is missing")
-        return self.context.value(self.nodes[name])
+        if name not in self._values:
+            self._values[name] = self.context.value(self.nodes[name])
+        return self._values[name]
 
     def rest(self) -> list[Value]:
         """Evaluate the arguments that fall to ``...``; there must be at least one."""
         if not self.dots:
             raise FormulaError("it needs at least one argument")
-        return [self.context.value(node) for _, node in self.dots]
+        values, cells = [], 0
+        for _, node in self.dots:
+            values.append(self.context.value(node))
+            cells += stored(values[-1]).size
+            if cells > MAX_ARGUMENT_CELLS:
+                raise LimitError(
+                    f"its arguments hold more values than the limit, {MAX_ARGUMENT_CELLS:,}"
+                )
+        return values
 
     def numbers(self, name: str, default: float | None = None) -> Array:
         """Evaluate a numeric argument of any shape."""
@@ -90,6 +111,10 @@ class Arguments:
         if key not in self.context.memory:
             self.context.memory[key] = compute()
         return cast("T", self.context.memory[key])
+
+    def warn(self, problem: str) -> None:
+        """Keep a warning for the design."""
+        self.context.warnings.append(f"In {deparse(self.call)}: {problem}.")
 
     def as_factor(self, value: Value, *, slot: int = 0) -> Factor:
         """Return a factor as it is, and give anything else the levels of the fitted data."""

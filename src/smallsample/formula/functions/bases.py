@@ -77,6 +77,8 @@ def _poly(arguments: Arguments) -> Matrix:
     columns += [_column(value) for value in arguments.rest()] if arguments.dots else []
     if len({len(column) for column in columns}) > 1:
         raise FormulaError("its variables differ in length; name the degree, as in degree = 2")
+    if len(columns) > MAX_DEGREE:
+        raise LimitError(f"it has more variables than the limit, {MAX_DEGREE}")
     degree = _degree(arguments, 1)
     check_size(len(columns[0]), math.comb(len(columns) + degree, degree) - 1, "the basis")
     bases = [_powers(column, degree, arguments, slot) for slot, column in enumerate(columns)]
@@ -134,13 +136,20 @@ def _knots(x: Array, arguments: Arguments, without_knots: int) -> tuple[Array, A
     if arguments.has("knots"):
         knots = np.sort(np.ravel(arguments.numbers("knots")))
     elif arguments.has("df"):
-        df = arguments.count("df", minimum=without_knots)
+        df = max(arguments.count("df"), without_knots)
+        if df > arguments.count("df"):
+            arguments.warn(f"'df' is too small, and {df} is used")
         check_size(len(x), df, "the basis")
         if not ((known >= boundary[0]) & (known <= boundary[1])).any():
             raise DataError("no value lies between the boundary knots")
         knots = quantile_knots(known, df - without_knots, boundary)
-    if not ((knots >= boundary[0]) & (knots <= boundary[1])).all():
-        raise DataError(f"its knots must lie between {boundary[0]:g} and {boundary[1]:g}")
+    if not np.isfinite(knots).all():
+        raise DataError("its knots must be finite")
+    if not ((knots > boundary[0]) & (knots < boundary[1])).all():
+        arguments.warn(
+            f"not all knots lie strictly between {boundary[0]:g} and {boundary[1]:g}, "
+            "so some columns may be aliased"
+        )
     check_size(len(x), len(knots) + without_knots, "the basis")
     return knots, boundary
 

@@ -54,14 +54,13 @@ def _with_missing_level(factor: Factor) -> Factor:
 
 
 def _factor(always_ordered: bool, arguments: Arguments) -> Factor:
-    value = arguments.value("x")
-    factor = as_labels(value)
+    factor = as_labels(arguments.value("x"))
     ordered = always_ordered or arguments.flag("ordered", factor.kind == "ordered")
     if arguments.has("levels"):
-        factor = _with_levels(value, arguments)
+        factor = _with_levels(factor, arguments)
     else:
         factor = _drop_unused(factor, arguments)
-        if "exclude" in arguments.nodes and not _excludes_missing(arguments):
+        if _keeps_missing(arguments):
             has_missing = arguments.learn(lambda: bool(is_missing(factor).any()))
             factor = _with_missing_level(factor) if has_missing else factor
     if arguments.has("exclude"):
@@ -73,15 +72,21 @@ def _factor(always_ordered: bool, arguments: Arguments) -> Factor:
     return replace(factor, kind="ordered" if ordered else "factor")
 
 
-def _excludes_missing(arguments: Arguments) -> bool:
-    return arguments.has("exclude") and bool(is_missing(arguments.value("exclude")).any())
+def _keeps_missing(arguments: Arguments) -> bool:
+    """An ``exclude`` without NA, such as NULL, makes "missing" a level."""
+    if not arguments.has("exclude"):
+        return "exclude" in arguments.nodes
+    return not is_missing(arguments.value("exclude")).any()
 
 
-def _with_levels(value: Value, arguments: Arguments) -> Factor:
-    levels = tuple(arguments.labels("levels"))
+def _with_levels(factor: Factor, arguments: Arguments) -> Factor:
+    listed = as_labels(arguments.value("levels"))
+    if _keeps_missing(arguments):
+        factor, listed = _with_missing_level(factor), _with_missing_level(listed)
+    levels = tuple(listed.levels[code] for code in listed.codes.ravel() if code >= 0)
     if len(set(levels)) < len(levels):
         raise FormulaError("'levels' lists a level twice")
-    return recode(as_labels(value), levels, kind="factor")
+    return recode(factor, levels, kind="factor")
 
 
 def _labels(labels: list[str], count: int) -> list[str]:

@@ -29,6 +29,10 @@ _ARITHMETIC: dict[str, np.ufunc] = {
     "%%": np.mod,
     "%/%": np.floor_divide,
 }
+_TRUTH_WORDS = {
+    **dict.fromkeys(("T", "TRUE", "True", "true"), 1.0),
+    **dict.fromkeys(("F", "FALSE", "False", "false"), 0.0),
+}
 _COMPARISONS: dict[str, np.ufunc] = {
     "==": np.equal,
     "!=": np.not_equal,
@@ -109,6 +113,13 @@ def _xor(arguments: Arguments) -> Logical:
     return Logical(np.abs(_truth(arguments.value("x")) - _truth(arguments.value("y"))))
 
 
+def _as_logical(arguments: Arguments) -> Logical:
+    value = arguments.value("x")
+    if isinstance(value, Factor):
+        return Logical(value.spread([_TRUTH_WORDS.get(level, np.nan) for level in value.levels]))
+    return Logical(_truth(value))
+
+
 BINARY: dict[str, Callable[[Value, Value], Value]] = {
     **{symbol: partial(_arithmetic, operation) for symbol, operation in _ARITHMETIC.items()},
     **{symbol: partial(_compare, operation) for symbol, operation in _COMPARISONS.items()},
@@ -127,5 +138,5 @@ UNARY: dict[str, Callable[[Value], Value]] = {
 }
 FUNCTIONS = {
     "xor": Function(("x", "y"), _xor),
-    "as.logical": Function(("x",), lambda arguments: Logical(_truth(arguments.value("x")))),
+    "as.logical": Function(("x",), _as_logical),
 }

@@ -1,0 +1,161 @@
+"""Which rows belong together: cluster labels, from an argument or from lme4's formula syntax."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.record import Call
+from smallsample.core.types import Floats, Ints
+from smallsample.errors import DataError, FormulaError, InputError, warn
+from smallsample.formula import Design, build_design, parse_expression, split_random_effects
+from smallsample.formula.columns import level_label
+from smallsample.formula.syntax import Name, Node, is_call
+from smallsample.formula.text import collation_key
+
+_ONE_INTERCEPT = "glmm fits one random intercept, as in y ~ x + (1 | group)"
+_WAVES = "waves"
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """``codes`` gives each fitted row's position among ``labels``, which are in R's order."""
+
+    codes: Ints
+    labels: pd.Index[Any]
+
+    @classmethod
+    def of(cls, design: Design) -> Clusters:
+        """The clusters of a design from `clustered_design`; without labels, each row is one."""
+        columns = [column for role, column in design.extra.items() if role != _WAVES]
+        if not columns:
+            return cls(np.arange(len(design.rows)), design.index)
+        return cls(*sorted_codes(joint_labels(columns)))
+
+    def total(self, values: Floats) -> Floats:
+        """Sum one value a row within clusters."""
+        return np.asarray(np.bincount(self.codes, values, len(self.labels)), dtype=float)
+
+    def count(self, weights: Floats) -> int:
+        """The number of clusters that carry weight; a single one is refused."""
+        count = int(np.count_nonzero(self.total(weights)))
+        if count < 2:
+            raise DataError(
+                "There is only one cluster, and a single cluster says nothing of how clusters "
+                "vary. Check the cluster labels, or use glm()."
+            )
+        return count
+
+
+def joint_labels(columns: Sequence[pd.Series[Any]]) -> pd.Series[Any]:
+    """One label a row; several columns are joined with colons, as R labels ``a:b``."""
+    if len(columns) == 1:
+        return columns[0]
+    cells = zip(*(column.tolist() for column in columns), strict=True)
+    return pd.Series([":".join(map(level_label, row)) for row in cells], dtype=object)
+
+
+def sorted_codes(labels: pd.Series[Any]) -> tuple[Ints, pd.Index[Any]]:
+    """Each value's position among the distinct values, and those values in R's order."""
+    try:
+        codes, distinct = pd.factorize(labels, sort=True)
+    except TypeError:
+        raise DataError("Labels must be numbers, text, dates or categories.") from None
+    if isinstance(distinct, pd.CategoricalIndex):
+        distinct = pd.Index(distinct.tolist())
+    elif distinct.inferred_type == "string":
+        keys = [collation_key(text) for text in distinct.tolist()]
+        order = np.array(sorted(range(len(keys)), key=keys.__getitem__))
+        codes, distinct = np.argsort(order)[codes], distinct.take(order)
+    return codes.astype(np.int64), distinct
+
+
+def random_intercept(formula: str) -> tuple[str, list[str]]:
+    """The fixed part of an lme4 formula, and the columns that label its clusters."""
+    fixed, random = split_random_effects(formula)
+    if not random:
+        raise FormulaError(f"The formula has no random effect: {_ONE_INTERCEPT}.")
+    if len(random) > 1:
+        raise FormulaError(
+            f"The formula has {len(random)} random effects, but {_ONE_INTERCEPT}. "
+            "Crossed and nested random effects are not supported."
+        )
+    effects, group = random[0]
+    if effects != "1":
+        raise FormulaError(
+            f"({effects} | {group}) is not supported: {_ONE_INTERCEPT}, and no random slopes."
+        )
+    return fixed, _group_columns(parse_expression(group), group)
+
+
+def _group_columns(node: Node, group: str) -> list[str]:
+    if isinstance(node, Name):
+        return [node.name]
+    if is_call(node, ":", "(", "factor", "as.factor", "interaction") and not node.keywords:
+        return [name for part in node.arguments for name in _group_columns(part, group)]
+    if is_call(node, "/"):
+        raise FormulaError(
+            f"(1 | {group}) stands for nested random effects, which are not supported: "
+            f"{_ONE_INTERCEPT}."
+        )
+    raise FormulaError(
+        f"The grouping {group} is not supported. Name a column, or join several as in (1 | a:b)."
+    )
+
+
+def _labelling(function: str, arguments: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The fixed formula of a call, and its cluster labels and waves by role."""
+    formula = arguments["formula"]
+    if not isinstance(formula, str):
+        raise InputError(f"{function} takes a formula as text, such as 'y ~ x', and a table.")
+    if function == "glmm":
+        fixed, columns = random_intercept(formula)
+        return fixed, {f"cluster {name}": name for name in columns}
+    if split_random_effects(formula)[1]:
+        raise FormulaError(
+            f"{function} has no random effects: name the clusters with cluster=, or use glmm()."
+        )
+    given = {role: arguments.get(role) for role in ("cluster", _WAVES)}
+    return formula, {role: value for role, value in given.items() if value is not None}
+
+
+def clustered_design(function: str, arguments: Mapping[str, Any]) -> Design:
+    """The design for the arguments of a call to ``glmm``, ``gee`` or ``qem``."""
+    formula, extra = _labelling(function, arguments)
+    weights, offset = arguments.get("weights"), arguments.get("offset")
+    return build_design(formula, arguments["data"], weights=weights, offset=offset, extra=extra)
+
+
+def record_clustered(
+    function: str, formula: str, data: Any, /, **options: Any
+) -> tuple[Call, Design, tuple[str, ...]]:
+    """Build the design and record the call; the notes tell of rows without a cluster label."""
+    design = clustered_design(function, {"formula": formula, "data": data, **options})
+    if not design.matrix.shape[1]:
+        raise FormulaError("The model has no columns, so there is nothing to estimate.")
+    arguments = {"formula": formula, "data": design.source}
+    call = Call(function=function, arguments=arguments | {**Call.of(function, **options).arguments})
+    return call, design, (*design.notes, *_unlabelled(call, design))
+
+
+def _unlabelled(call: Call, design: Design) -> list[str]:
+    if not design.n_dropped:
+        return []
+    missing = np.zeros(len(design.source), dtype=bool)
+    for role, given in _labelling(call.function, call.arguments)[1].items():
+        if role != _WAVES:
+            labels = design.source[given] if isinstance(given, str) else pd.Series(given)
+            missing |= labels.isna().to_numpy()
+    return [unlabelled_note(int(missing.sum()))] if missing.any() else []
+
+
+def unlabelled_note(count: int) -> str:
+    """The note, and the warning, for rows that have no cluster label."""
+    rows = "1 row, which was" if count == 1 else f"{count} rows, which were"
+    note = f"The cluster label is missing in {rows} dropped."
+    warn(note)
+    return note

@@ -1,0 +1,193 @@
+"""Four models for the same clustered binary data, side by side (Cook 2008, section 1.3)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.checks import check_alpha
+from smallsample.core.plotting import axes, literal
+from smallsample.core.record import Call, record
+from smallsample.core.result import Result
+from smallsample.errors import DataError, InputError, warn
+from smallsample.formula import Design, parse_formula, quote_name, split_random_effects, variables
+from smallsample.models.clustered.base_fit import LikelihoodFit
+from smallsample.models.clustered.clusters import Clusters, record_clustered
+from smallsample.models.clustered.gee_fit import GEEFit
+from smallsample.models.clustered.gee_model import gee
+from smallsample.models.clustered.glmm_model import glmm
+from smallsample.models.clustered.qem_model import qem
+from smallsample.models.fit import Fit
+from smallsample.models.glm import glm
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MEANINGS = {
+    "logistic": "log odds ratios in the population. The standard errors ignore the clusters.",
+    "gee": "log odds ratios in the population, averaged over clusters. 'correlation' is that "
+    "between two members of a cluster.",
+    "glmm": "log odds ratios between subjects with the same cluster effect, so further from 0 "
+    "than the population's. 'sigma' is the standard deviation of those effects.",
+    "qem": "log odds ratios given the cluster's size and its other members' outcomes. 'delta' is "
+    "half the log odds ratio between two members.",
+}
+_LABEL = ".cluster"
+
+
+@record
+class ClusteredComparison(Result):
+    """The result of :func:`compare_clustered`.
+
+    ``fits`` has the fits under ``"logistic"``, ``"gee"``, ``"glmm"`` and ``"qem"``; one that the
+    data do not allow is left out, with a note.
+    """
+
+    fits: Mapping[str, Fit]
+    alpha: float = 0.05
+
+    @property
+    def title(self) -> str:
+        return "Models for clustered binary data, side by side"
+
+    @property
+    def meanings(self) -> dict[str, str]:
+        """What the coefficients of each model are."""
+        return {name: MEANINGS[name] for name in self.fits}
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a model and parameter, with Wald limits.
+
+        The p-values of sigma and delta are from likelihood-ratio tests.
+        """
+        tables = {name: _table(fit, self.alpha) for name, fit in self.fits.items()}
+        return pd.concat(tables, names=["model"]).reset_index("model").reset_index(drop=True)
+
+    def shown_frame(self) -> pd.DataFrame:
+        cells: dict[str, dict[str, str]] = {}
+        for row in self.to_frame().to_dict("records"):
+            error = f" ({row['std_error']:.4g})" if np.isfinite(row["std_error"]) else ""
+            cells.setdefault(row["term"], {})[row["model"]] = f"{row['estimate']:.4g}{error}"
+        return pd.DataFrame(
+            [[term, *(row.get(name, "") for name in self.fits)] for term, row in cells.items()],
+            columns=["term", *self.fits],
+        )
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        return [("Formula", self.call.arguments["formula"]), ("Cells", "estimate (standard error)")]
+
+    def remarks(self) -> Sequence[str]:
+        first = next(iter(self.fits.values()))
+        aliased = ", ".join(first.params.index[first.aliased])
+        return [
+            *(f"{name} gives {meaning}" for name, meaning in self.meanings.items()),
+            *self.notes,
+            *(
+                [f"Aliased with earlier columns, and so not estimated: {aliased}."]
+                if aliased
+                else []
+            ),
+            *(f"{name}: {note}" for name, fit in self.fits.items() for note in fit.notes),
+        ]
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw each model's finite coefficients and their limits."""
+        terms = next(iter(self.fits.values())).params.index
+        ax, places = axes(ax, size=(6.4, 1.6 + 0.7 * len(terms))), np.arange(len(terms))
+        ax.axvline(0, color="0.7", linewidth=0.8)
+        for shift, (name, fit) in enumerate(self.fits.items()):
+            table = _table(fit, self.alpha).iloc[: len(terms)].replace([np.inf, -np.inf], np.nan)
+            heights = places + 0.16 * (shift - (len(self.fits) - 1) / 2)
+            margin = table["upper"] - table["estimate"]
+            ax.errorbar(table["estimate"], heights, xerr=margin, fmt="o", label=name)
+        ax.set_yticks(places, [literal(term) for term in terms])
+        ax.set_ylim(len(terms) - 0.5, -0.5)
+        ax.set_xlabel(f"Estimate and {100 * (1 - self.alpha):g}% Wald limits")
+        ax.legend()
+        return ax
+
+
+def _table(fit: Fit, alpha: float) -> pd.DataFrame:
+    if isinstance(fit, LikelihoodFit):
+        return fit.full_frame(alpha, "wald")
+    if not isinstance(fit, GEEFit):
+        return fit.to_frame(alpha, "wald")
+    table = fit.to_frame(alpha)
+    table.loc[len(table)] = ["correlation", fit.correlations.iloc[0], *[np.nan] * 4]
+    return table
+
+
+def compare_clustered(
+    formula: str,
+    data: Any,
+    *,
+    cluster: Any = None,
+    nodes: int = 25,
+    correction: str | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    alpha: float = 0.05,
+) -> ClusteredComparison:
+    """Fit logistic regression, exchangeable GEE, a random intercept and the quadratic exponential.
+
+    The clusters are named by ``cluster`` or by a term ``(1 | label)``; otherwise each row is one.
+    All four models use the same rows, and the GEE is fitted to the subjects within them.
+    ``weights`` are numbers of subjects. ``nodes`` goes to :func:`glmm` and ``correction`` to
+    :func:`gee`.
+    """
+    alpha = check_alpha(alpha)
+    fixed, random = split_random_effects(formula)
+    if random and cluster is not None:
+        raise InputError("Name the clusters once: with cluster=, or with (1 | label).")
+    options = {"cluster": cluster, "weights": weights, "offset": offset}
+    read, design, notes = record_clustered("glmm" if random else "qem", formula, data, **options)
+    if weights is not None and design.response is not None and design.response.values.ndim == 2:
+        raise InputError(
+            "Weights on cbind() counts mean different things in the four models. Repeat the rows."
+        )
+    table, label, shared = _common_table(design, options)
+    if label == _LABEL and "." in variables(parse_formula(fixed)):
+        fixed += f" - {_LABEL}"
+    mixed = f"{fixed} + (1 | {quote_name(label)})"
+    fitters: dict[str, Callable[[], Fit]] = {
+        "gee": lambda: gee(
+            fixed, table, cluster=label, expand=True, correction=correction, **shared
+        ),
+        "glmm": lambda: glmm(mixed, table, nodes=nodes, **shared),
+        "qem": lambda: qem(fixed, table, cluster=label, **shared),
+    }
+    fits: dict[str, Fit] = {"logistic": glm(fixed, table, **shared)}
+    refusals = {}
+    for name, fitter in fitters.items():
+        try:
+            fits[name] = fitter()
+        except DataError as error:
+            refusals[name] = error
+    if len(refusals) == len(fitters):
+        raise refusals["glmm"]
+    for name, refusal in refusals.items():
+        notes += (f"{name} is left out. {refusal}",)
+        warn(notes[-1])
+    if design.n_dropped:
+        notes += (f"Rows dropped for missing values: {design.n_dropped}.",)
+    arguments = {**read.arguments, "nodes": nodes, "correction": correction, "alpha": alpha}
+    call = Call(function="compare_clustered", arguments=arguments)
+    return ClusteredComparison(call=call, fits=fits, alpha=alpha, notes=notes)
+
+
+def _common_table(
+    design: Design, options: Mapping[str, Any]
+) -> tuple[pd.DataFrame, str, dict[str, Any]]:
+    """The complete rows, the name of their label column, and their weights and offset."""
+    table, names = design.frame, [column.name for column in design.extra.values()]
+    shared = {
+        name: given if given is None or isinstance(given, str) else np.asarray(given)[design.rows]
+        for name, given in options.items()
+        if name != "cluster"
+    }
+    if len(names) == 1 and isinstance(options["cluster"], str | None):
+        return table, str(names[0]), shared
+    return table.assign(**{_LABEL: Clusters.of(design).codes + 1}), _LABEL, shared

@@ -1,0 +1,171 @@
+"""Working correlation structures, with geepack's moment estimators.
+
+Each parameter is the least-squares fit to the products of standardised Pearson residuals over all
+pairs of rows in a cluster, a pair counting with the product of its prior weights (Yan and Fine
+2004). There is no correction for degrees of freedom. Rows are sorted by cluster and then by wave.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from smallsample.core.types import Floats, Ints
+
+_MAX_POLISHING_STEPS = 200
+
+
+class Independence:
+    """No correlation. The other structures override `estimate`, `solve` and `is_valid`."""
+
+    def __init__(self, cluster: Ints, waves: Ints, n_waves: int, weights: Floats) -> None:
+        self.cluster, self.waves, self.n_waves, self.weights = cluster, waves, n_waves, weights
+        self.sizes = np.bincount(cluster)
+        self.starts = np.cumsum(self.sizes) - self.sizes
+
+    def total(self, values: Floats) -> Floats:
+        """Sum along the first axis within clusters."""
+        return np.add.reduceat(values, self.starts, axis=0)
+
+    def moments(self, pearson: Floats) -> tuple[float, Floats]:
+        """Return the scale and the correlation parameters, from Pearson residuals."""
+        scale = float(np.average(pearson**2, weights=self.weights))
+        return scale, self.estimate(pearson / np.sqrt(max(scale, np.finfo(float).tiny)))
+
+    def estimate(self, residuals: Floats) -> Floats:
+        """Return the parameters, from Pearson residuals divided by the root of the scale."""
+        return np.empty(0)
+
+    def solve(self, parameters: Floats, columns: Floats) -> Floats:
+        """Multiply `columns` (n, q) by the inverse of the block-diagonal correlation matrix."""
+        return columns
+
+    def is_valid(self, parameters: Floats) -> bool:
+        """Say whether every cluster's matrix is positive definite."""
+        return True
+
+
+class Exchangeable(Independence):
+    """One correlation for all pairs."""
+
+    def estimate(self, residuals: Floats) -> Floats:
+        """Return the weighted mean of the products."""
+        pairs = self._over_pairs(self.weights)
+        return np.array([self._over_pairs(self.weights * residuals) / pairs])
+
+    def solve(self, parameters: Floats, columns: Floats) -> Floats:
+        """Use the closed form of the inverse."""
+        rho = parameters[0]
+        shared = self.total(columns) * (rho / (1 + (self.sizes - 1) * rho))[:, None]
+        return np.asarray((columns - shared[self.cluster]) / (1 - rho))
+
+    def is_valid(self, parameters: Floats) -> bool:
+        """Check the range that the largest cluster allows."""
+        return bool(-1 / (self.sizes.max() - 1) < parameters[0] < 1)
+
+    def _over_pairs(self, values: Floats) -> float:
+        return float((self.total(values) ** 2).sum() - values @ values)
+
+
+class Autoregressive(Independence):
+    """Correlation rho**lag, where the lag is the difference of the waves."""
+
+    def estimate(self, residuals: Floats) -> Floats:
+        """Fit rho**lag to the products at all lags, not at lag 1 alone."""
+        counts, products = self._counts, self._by_lag(self.weights * residuals)
+        coefficients = np.zeros(2 * len(counts))
+        coefficients[::2] = counts
+        coefficients[: len(counts)] -= 2 * products
+        loss = Polynomial(coefficients)
+        slope, bend = loss.deriv(), loss.deriv(2)
+        grid = np.linspace(1, -1, 201)
+        rho = grid[loss(grid).argmin()]
+        for _ in range(_MAX_POLISHING_STEPS):
+            step = slope(rho) / max(abs(bend(rho)), 1e-300)
+            rho -= step
+            if abs(step) < 1e-15:
+                break
+        return np.array([rho])
+
+    def solve(self, parameters: Floats, columns: Floats) -> Floats:
+        """Use the Markov property, which makes the inverse tridiagonal even with gaps."""
+        joined = self.cluster[1:] == self.cluster[:-1]
+        links = np.where(joined, parameters[0] ** np.where(joined, np.diff(self.waves), 1), 0.0)
+        links = links[:, None]
+        solved = columns.copy()
+        solved[1:] = (columns[1:] - links * columns[:-1]) / (1 - links**2)
+        solved[:-1] -= links * solved[1:]
+        return solved
+
+    def is_valid(self, parameters: Floats) -> bool:
+        """Check that rho is a correlation."""
+        return bool(abs(parameters[0]) < 1)
+
+    @cached_property
+    def _counts(self) -> Floats:
+        return self._by_lag(self.weights)
+
+    def _by_lag(self, values: Floats) -> Floats:
+        sums = np.zeros(self.n_waves)
+        following = (self.starts + self.sizes)[self.cluster] - np.arange(len(values)) - 1
+        first = np.arange(len(values))
+        for apart in range(1, int(self.sizes.max())):
+            first = first[following[first] >= apart]
+            lags = self.waves[first + apart] - self.waves[first]
+            sums += np.bincount(lags, values[first] * values[first + apart], len(sums))
+        return sums
+
+
+class Unstructured(Independence):
+    """A correlation for each pair of waves, in the order 1:2, 1:3, ..., 2:3, ..."""
+
+    def estimate(self, residuals: Floats) -> Floats:
+        """Return the weighted mean product of each pair; NaN if no cluster has both waves."""
+        products, counts = self._table(self.weights * residuals), self._table(self.weights)
+        pairs = np.triu_indices(counts.shape[1], 1)
+        with np.errstate(invalid="ignore"):
+            return np.asarray((products.T @ products)[pairs] / (counts.T @ counts)[pairs])
+
+    def solve(self, parameters: Floats, columns: Floats) -> Floats:
+        """Invert once for each pattern of observed waves."""
+        matrix, solved = self._matrix(parameters), np.empty_like(columns)
+        for waves, rows in self._patterns:
+            solved[rows] = np.linalg.inv(matrix[np.ix_(waves, waves)]) @ columns[rows]
+        return solved
+
+    def is_valid(self, parameters: Floats) -> bool:
+        """Check the matrix of each pattern."""
+        matrix = self._matrix(parameters)
+        return all(np.linalg.eigvalsh(matrix[np.ix_(w, w)])[0] > 0 for w, _ in self._patterns)
+
+    @cached_property
+    def _patterns(self) -> list[tuple[Ints, Ints]]:
+        """Each pattern's waves (m,), and the rows of the clusters that have it (clusters, m)."""
+        seen, which = np.unique(
+            self._table(np.ones(len(self.waves))) > 0, axis=0, return_inverse=True
+        )
+        order = np.argsort(which.ravel(), kind="stable")
+        groups = np.split(self.starts[order], np.cumsum(np.bincount(which.ravel()))[:-1])
+        return [
+            (np.flatnonzero(pattern), starts[:, None] + np.arange(pattern.sum()))
+            for pattern, starts in zip(seen, groups, strict=True)
+        ]
+
+    def _table(self, values: Floats) -> Floats:
+        table = np.zeros((len(self.sizes), self.n_waves))
+        table[self.cluster, self.waves] = values
+        return table
+
+    def _matrix(self, parameters: Floats) -> Floats:
+        size = self.n_waves
+        upper = np.zeros((size, size))
+        upper[np.triu_indices(size, 1)] = np.nan_to_num(parameters)
+        return upper + upper.T + np.eye(size)
+
+
+STRUCTURES: dict[str, type[Independence]] = {
+    "independence": Independence,
+    "exchangeable": Exchangeable,
+    "ar1": Autoregressive,
+    "unstructured": Unstructured,
+}

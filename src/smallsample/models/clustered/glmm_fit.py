@@ -1,0 +1,167 @@
+"""The result of fitting a random-intercept model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from smallsample.core.checks import check_alpha, check_choice, check_count
+from smallsample.core.plotting import axes, literal
+from smallsample.core.record import record
+from smallsample.core.types import Floats
+from smallsample.data import as_frame
+from smallsample.errors import InputError
+from smallsample.models.clustered.base_fit import LikelihoodFit, RatioTest, whole_numbers
+from smallsample.models.clustered.clusters import joint_labels, random_intercept
+from smallsample.models.clustered.glmm_solver import InterceptSolution, solve_intercept
+from smallsample.models.clustered.maximum import Maximum
+from smallsample.models.clustered.quadrature_check import QuadratureCheck, check_quadrature
+from smallsample.models.links import LINKS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LABELS = 60
+
+
+@record
+class GLMMFit(LikelihoodFit):
+    """The result of :func:`glmm`.
+
+    ``sigma`` is the standard deviation of the random intercept. ``cluster_effects`` has each
+    cluster's predicted ``effect`` (its conditional mode) and ``std_error``. Simultaneous intervals
+    and bands are for a cluster whose effect is 0.
+    """
+
+    sigma: float
+    sigma_se: float
+    nodes: int
+    cluster_effects: pd.DataFrame
+
+    @property
+    def title(self) -> str:
+        return f"{self.family.capitalize()} regression with a random intercept, {self.link} link"
+
+    @property
+    def singular(self) -> bool:
+        """Whether sigma is estimated at 0."""
+        return self.sigma == 0
+
+    @cached_property
+    def solved(self) -> InterceptSolution:
+        """The solver's own account of the fit."""
+        return solve_intercept(self.problem, self.clusters, self.nodes)
+
+    @property
+    def maximum(self) -> Maximum:
+        return self.solved.maximum
+
+    @property
+    def cluster_parameter(self) -> tuple[str, float, float, float]:
+        return "sigma", self.sigma, self.sigma_se, 0.0
+
+    def sigma_conf_int(self, alpha: float = 0.05, method: str | None = None) -> pd.Series[float]:
+        """``"profile"`` (the default) or ``"wald"`` limits for sigma, cut off at 0."""
+        return self.cluster_limits(alpha, method)
+
+    def test_independence(self) -> RatioTest:
+        """The likelihood-ratio test of sigma = 0.
+
+        That value is on the boundary, so the statistic is referred to an equal mixture of
+        chi-squared distributions on 0 and 1 degrees of freedom (Self and Liang 1987).
+        """
+        statistic = self.independence_statistic
+        tail = float(special.chdtrc(1, statistic))
+        return RatioTest(statistic, 1.0 if statistic == 0 else tail / 2)
+
+    def predict(
+        self, new_data: Any = None, scale: str = "response", *, kind: str = "conditional"
+    ) -> pd.Series[float]:
+        """Predictions on the ``"response"`` or ``"link"`` scale.
+
+        ``kind="conditional"`` adds each row's predicted cluster effect, as lme4 does; the effect
+        is 0 for a new cluster, and where the new data have no cluster column. ``"typical"`` sets
+        every effect to 0. ``"marginal"`` averages the mean over the distribution of effects.
+        """
+        check_choice("scale", scale, ("response", "link"))
+        check_choice("kind", kind, ("conditional", "typical", "marginal"))
+        link = LINKS[self.link]
+        eta = super().predict(new_data, "link").to_numpy()
+        if kind == "marginal":
+            mean = _marginal_mean(self.link, eta, self.sigma)
+            return self.indexed(mean if scale == "response" else link.function(mean), new_data)
+        if kind == "conditional":
+            eta = np.where(np.isinf(eta), eta, eta + self._effects_of(new_data))
+        return self.indexed(link.inverse(eta) if scale == "response" else eta, new_data)
+
+    @property
+    def fittedvalues(self) -> pd.Series[float]:
+        """The fitted means, with the predicted cluster effects."""
+        return self.predict()
+
+    def _effects_of(self, new_data: Any) -> Floats:
+        effects = self.cluster_effects["effect"].to_numpy()
+        if new_data is None:
+            return np.asarray(effects[self.clusters.codes])
+        table, columns = as_frame(new_data), random_intercept(self.call.arguments["formula"])[1]
+        if not set(columns) <= set(table.columns):
+            return np.zeros(len(table))
+        labels = joint_labels([table[name] for name in columns])
+        positions = self.clusters.labels.get_indexer(pd.Index(labels))
+        return np.where(positions < 0, 0.0, effects[positions])
+
+    def simulate(self, replicates: int = 1, *, seed: int | np.random.Generator = 0) -> Floats:
+        """New counts for the fitted rows, with new cluster effects: shape (replicates, rows).
+
+        A binomial count is out of the row's trials times its weight.
+        """
+        self.require_finite("Simulation")
+        weights, generator = self.problem.outcome.weights, np.random.default_rng(seed)
+        if not (whole_numbers(weights) and (self.family == "binomial" or weights.max() <= 1)):
+            raise InputError("These weights are not numbers of trials, so nothing can be drawn.")
+        shape = (check_count("replicates", replicates), len(self.clusters.labels))
+        effects = generator.normal(0.0, self.sigma, shape)[:, self.clusters.codes]
+        mean = LINKS[self.link].inverse(self.linear_predictor() + effects)
+        if self.family == "poisson":
+            return np.asarray(generator.poisson(mean), dtype=float)
+        return np.asarray(generator.binomial(np.rint(weights).astype(int), mean), dtype=float)
+
+    def check_quadrature(self, *, nodes: int | None = None, seed: int = 0) -> QuadratureCheck:
+        """How well each cluster's integral is computed; see :func:`check_quadrature`."""
+        return check_quadrature(self, nodes=nodes, seed=seed)
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        rule = "Laplace approximation" if self.nodes == 1 else f"adaptive, {self.nodes} nodes"
+        return [*super().details(), ("Quadrature", rule)]
+
+    def plot_effects(self, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
+        """Draw the predicted cluster effects in order, with normal limits."""
+        table, ax = self.cluster_effects.sort_values("effect", kind="stable"), axes(ax)
+        places, critical = np.arange(len(table)), -special.ndtri(check_alpha(alpha) / 2)
+        ax.axhline(0, color="0.7", linewidth=0.8)
+        ax.errorbar(places, table["effect"], critical * table["std_error"], fmt="o", markersize=3)
+        if len(table) <= _MOST_LABELS:
+            ax.set_xticks(places, [literal(label) for label in table.index], rotation=90)
+        ax.set(xlabel="Cluster", ylabel=f"Effect and {100 * (1 - alpha):g}% limits")
+        return ax
+
+
+def _marginal_mean(link: str, eta: Floats, sigma: float) -> Floats:
+    """The mean of the inverse link of eta + sigma * u, for standard normal u."""
+    if link == "log":
+        return np.exp(eta + sigma**2 / 2)
+    if link == "probit" or not np.isfinite(sigma):
+        return np.asarray(special.ndtr(eta / np.sqrt(1 + sigma**2)))
+    # The trapezoidal rule, unlike Gauss-Hermite, stays accurate when sigma makes the link a step.
+    step = 0.25 / max(sigma, 1.0)
+    reach = 9 + min(sigma, 10.0)
+    points = np.arange(-reach, reach, step)
+    weights = np.exp(-(points**2) / 2)
+    pieces = np.array_split(eta, 1 + len(eta) * len(points) // 1_000_000)
+    means = [LINKS[link].inverse(piece[:, None] + sigma * points) @ weights for piece in pieces]
+    return np.minimum(np.concatenate(means) / weights.sum(), 1.0)

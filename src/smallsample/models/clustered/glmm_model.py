@@ -1,0 +1,141 @@
+"""Binomial and Poisson regression with a random intercept."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.checks import check_choice
+from smallsample.core.record import Call
+from smallsample.errors import AccuracyWarning, DataError, SeparationWarning, warn
+from smallsample.models.clustered.base_fit import SEPARATION_REMEDIES, shared_fields
+from smallsample.models.clustered.clusters import Clusters, record_clustered
+from smallsample.models.clustered.glmm_fit import GLMMFit
+from smallsample.models.clustered.glmm_likelihood import check_nodes, find_modes
+from smallsample.models.clustered.glmm_solver import (
+    InterceptSolution,
+    has_replicates,
+    quadrature_error,
+    solve_intercept,
+)
+from smallsample.models.families import get_family
+from smallsample.models.generalised import convergence_notes
+from smallsample.models.problem import Problem
+from smallsample.models.separation import describe
+
+AT_ZERO = (
+    "sigma is estimated at 0, the boundary of its range (a singular fit): the clusters vary no "
+    "more than chance explains, and the coefficients are those of glm(). sigma has no standard "
+    "error there; use its profile limits."
+)
+_AT_INFINITY = (
+    "No cluster has both a success and a failure (separation by cluster), so the estimate of "
+    "sigma is infinite and the coefficients have no finite estimates. Analyse one outcome a "
+    "cluster with glm() or firth()."
+)
+_UNDETERMINED = "The rows that are not separated do not determine sigma or the other coefficients."
+_LARGE_SIGMA = 10.0
+# A finer rule that moves the estimates by this many standard errors, or the log-likelihood by
+# this much, earns a warning.
+_LARGEST_MOVE, _LARGEST_CHANGE = 0.1, 0.25
+
+
+def glmm(
+    formula: str,
+    data: Any,
+    *,
+    family: str = "binomial",
+    link: str | None = None,
+    nodes: int = 25,
+    weights: Any = None,
+    offset: Any = None,
+) -> GLMMFit:
+    """Fit a regression with a normal random intercept, as ``lme4::glmer`` with ``nAGQ = nodes``.
+
+    ``formula`` has one term such as ``(1 | litter)``. ``family`` is ``"binomial"`` (``link``
+    ``"logit"``, ``"probit"`` or ``"cloglog"``) or ``"poisson"``. ``nodes`` is the size of the
+    adaptive Gauss-Hermite rule, and 1 is the Laplace approximation. ``weights`` and ``offset`` are
+    column names or arrays; a weight multiplies its row's log-likelihood within the cluster.
+    """
+    call, problem, clusters, notes = prepare_glmm(
+        formula, data, family=family, link=link, nodes=nodes, weights=weights, offset=offset
+    )
+    solution = solve_intercept(problem, clusters, call.arguments["nodes"])
+    maximum, sigma, constant = solution.maximum, solution.sigma, problem.outcome.constant
+    infinite = maximum.coordinates.infinite([*problem.names[~problem.aliased], "sigma"])
+    if infinite:
+        notes += (f"{describe(infinite)} {SEPARATION_REMEDIES[family]}",)
+        warn(notes[-1], SeparationWarning)
+    covariance = maximum.covariance
+    fit = GLMMFit(
+        call=call,
+        **shared_fields(problem, maximum.estimates, covariance),
+        llf=maximum.peak.value + constant,
+        converged=maximum.converged,
+        n_clusters=clusters.count(problem.outcome.weights),
+        infinite=infinite | ({"sigma": "+inf"} if sigma == np.inf else {}),
+        sigma=sigma,
+        sigma_se=float(np.sqrt(covariance[-1, -1])) if sigma > 0 else np.nan,
+        nodes=call.arguments["nodes"],
+        llf_independent=solution.independent + constant,
+        cluster_effects=_cluster_effects(solution, clusters),
+        notes=notes + _solution_notes(solution, call.arguments["nodes"]),
+    )
+    vars(fit).update(design=problem.design, problem=problem, clusters=clusters, solved=solution)
+    return fit
+
+
+def prepare_glmm(
+    formula: str, data: Any, *, family: str, link: str | None, nodes: int, weights: Any, offset: Any
+) -> tuple[Call, Problem, Clusters, tuple[str, ...]]:
+    """Check the arguments of :func:`glmm` and the data; return the call, the model and notes."""
+    distribution = get_family(check_choice("family", family, ("binomial", "poisson")), link)
+    nodes = check_nodes(nodes)
+    call, design, notes = record_clustered(
+        "glmm", formula, data, family=family, link=link, nodes=nodes, weights=weights, offset=offset
+    )
+    problem, clusters = Problem.of(design, distribution), Clusters.of(design)
+    row_weights = problem.outcome.weights
+    if clusters.count(row_weights) == problem.nobs and family == "poisson":
+        notes += ("Every cluster has one row, so sigma measures overdispersion alone.",)
+    if not has_replicates(problem, clusters, row_weights):
+        raise DataError(
+            "Every cluster has only one row with a single yes-or-no outcome, so sigma cannot be "
+            "estimated. Check the cluster labels, or use glm()."
+        )
+    return call, problem, clusters, notes
+
+
+def _cluster_effects(solution: InterceptSolution, clusters: Clusters) -> pd.DataFrame:
+    sigma, values = solution.sigma, np.full((len(clusters.labels), 2), np.nan)
+    if np.isfinite(sigma):
+        modes = find_modes(solution.rows, solution.predictor, sigma)
+        values = sigma * np.column_stack([modes.centre, modes.spread])
+    return pd.DataFrame(values, index=clusters.labels, columns=["effect", "std_error"])
+
+
+def _solution_notes(solution: InterceptSolution, nodes: int) -> tuple[str, ...]:
+    if not np.isfinite(solution.sigma):
+        note = _AT_INFINITY if solution.sigma == np.inf else _UNDETERMINED
+        warn(note, SeparationWarning)
+        return (note,)
+    if not solution.maximum.converged:
+        return convergence_notes(False)
+    if solution.sigma == 0:
+        return (AT_ZERO,)
+    doubts, finer = [], max(2 * nodes + 1, 25)
+    change, move = quadrature_error(solution, finer)
+    if not (move < _LARGEST_MOVE and abs(change) < _LARGEST_CHANGE):
+        doubts.append(
+            f"The quadrature is not accurate with nodes={nodes}: with {finer} the log-likelihood "
+            f"changes by {change:.2g} and the estimates move by about {move:.2g} standard errors. "
+            "Use more nodes."
+        )
+    if solution.sigma > _LARGE_SIGMA:
+        doubts.append(
+            "sigma is very large, and its true estimate may be infinite: see whether it settles "
+            "with more nodes."
+        )
+    for doubt in doubts:
+        warn(doubt, AccuracyWarning)
+    return tuple(doubts)

@@ -1,0 +1,143 @@
+"""The result of fitting the quadratic exponential model."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from smallsample.core.checks import check_alpha, check_count
+from smallsample.core.record import record
+from smallsample.core.types import Floats
+from smallsample.data import as_frame
+from smallsample.errors import InputError
+from smallsample.models.clustered.base_fit import LikelihoodFit, RatioTest
+from smallsample.models.clustered.maximum import Maximum
+from smallsample.models.clustered.qem_likelihood import Outcomes
+from smallsample.models.clustered.qem_sampling import sample_qem, share_out, sizes_and_predictor
+from smallsample.models.clustered.qem_solver import solve_qem, subjects_and_frequency
+
+
+@record
+class QEMFit(LikelihoodFit):
+    """The result of :func:`qem`.
+
+    ``2 * delta`` is the log odds ratio between two members of a cluster, given the rest.
+    ``delta_covariance`` is its covariance with each coefficient. The linear predictor is a
+    subject's log odds when exactly half of the others in its cluster respond, and ``predict`` and
+    bands give that conditional probability; ``fittedvalues`` and ``distribution`` are marginal.
+    """
+
+    delta: float
+    delta_se: float
+    delta_covariance: pd.Series[float]
+
+    @property
+    def title(self) -> str:
+        return "Quadratic exponential model, by maximum likelihood"
+
+    @cached_property
+    def solved(self) -> Maximum:
+        """The solver's own account of the fit."""
+        return solve_qem(self.problem, self.clusters)[0]
+
+    @property
+    def maximum(self) -> Maximum:
+        return self.solved
+
+    @property
+    def cluster_parameter(self) -> tuple[str, float, float, float]:
+        return "delta", self.delta, self.delta_se, -np.inf
+
+    def delta_conf_int(self, alpha: float = 0.05, method: str | None = None) -> pd.Series[float]:
+        """``"profile"`` (the default) or ``"wald"`` limits for delta."""
+        return self.cluster_limits(alpha, method)
+
+    def test_independence(self) -> RatioTest:
+        """The two-sided likelihood-ratio test of delta = 0."""
+        statistic = self.independence_statistic
+        return RatioTest(statistic, float(special.chdtrc(1, statistic)))
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The number of subjects in each cluster."""
+        return self.clusters.total(subjects_and_frequency(self.problem)[0])
+
+    @property
+    def fittedvalues(self) -> pd.Series[float]:
+        """The expected proportion of successes in the cluster of each fitted row."""
+        self.require_finite("The marginal mean")
+        outcomes = Outcomes.of(self.sizes)
+        chances = outcomes.probabilities(self._cluster_predictor, self.delta)
+        sizes = np.where(self.sizes > 0, self.sizes, np.nan)
+        means = outcomes.total(chances * outcomes.count) / sizes
+        return self.indexed(means[self.clusters.codes], None)
+
+    @property
+    def _cluster_predictor(self) -> Floats:
+        # Rows without weight go first, so that a row which was fitted has the last word.
+        order = np.argsort(self.problem.outcome.weights > 0, kind="stable")
+        eta = np.zeros(len(self.sizes))
+        eta[self.clusters.codes[order]] = self.linear_predictor()[order]
+        return eta
+
+    def distribution(self, new_data: Any, *, size: int) -> pd.DataFrame:
+        """The chance of 0 to ``size`` successes (columns) in a cluster like each new row."""
+        self.require_finite("The distribution")
+        table, size = as_frame(new_data), check_count("size", size)
+        sizes, eta = sizes_and_predictor(size, self.linear_predictor(table))
+        chances = Outcomes.of(sizes).probabilities(eta, self.delta)
+        return pd.DataFrame(chances.reshape(len(eta), size + 1), index=table.index)
+
+    def conditional_odds(
+        self, new_data: Any, *, sizes: ArrayLike, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """The odds that a subject responds, given how many ``others`` in its cluster do.
+
+        There is a row for each new row, cluster size and number of others, with Wald limits. The
+        log odds are eta + delta * (2 * others - size + 1) (Cook 2008, equation 1.13).
+        """
+        self.require_finite("The conditional odds")
+        table, critical = as_frame(new_data), -special.ndtri(check_alpha(alpha) / 2)
+        whole = np.array([check_count("Each size", size) for size in np.ravel(sizes).tolist()])
+        others = Outcomes.of(whole - 1.0)
+        row = np.repeat(np.arange(len(table)), len(others.count))
+        count, size = np.tile(others.count, len(table)), np.tile(whole[others.cluster], len(table))
+        excess, kept = 2 * count - size + 1, ~self.aliased
+        eta, gradient = self.linearise(table)
+        gradient, covariance = gradient[:, kept], self.covariance.to_numpy()[np.ix_(kept, kept)]
+        variance = (
+            np.einsum("ij,jk,ik->i", gradient, covariance, gradient)[row]
+            + 2 * excess * (gradient @ self.delta_covariance.to_numpy()[kept])[row]
+            + (excess * self.delta_se) ** 2
+        )
+        log_odds, margin = eta[row] + self.delta * excess, critical * np.sqrt(variance)
+        odds = pd.DataFrame(
+            {
+                "size": size,
+                "others": count.astype(int),
+                "odds": np.exp(log_odds),
+                "lower": np.exp(log_odds - margin),
+                "upper": np.exp(log_odds + margin),
+            }
+        )
+        return table.take(row).reset_index(drop=True).join(odds, lsuffix="_data")
+
+    def simulate(self, replicates: int = 1, *, seed: int | np.random.Generator = 0) -> Floats:
+        """New counts of successes for the fitted rows: shape (replicates, rows)."""
+        self.require_finite("Simulation")
+        subjects, frequency = subjects_and_frequency(self.problem)
+        if not np.isin(frequency, (0, 1)).all():
+            raise InputError(
+                "A weighted row stands for several clusters, and one count cannot hold their "
+                "draws. Repeat the rows instead of weighting them."
+            )
+        generator = np.random.default_rng(seed)
+        successes = sample_qem(
+            self.sizes, self._cluster_predictor, self.delta, replicates=replicates, seed=generator
+        )
+        return share_out(successes, subjects.astype(np.int64), self.clusters.codes, generator)

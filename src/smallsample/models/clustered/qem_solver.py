@@ -1,0 +1,103 @@
+"""Gather a design into clusters and maximise the quadratic exponential likelihood."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from smallsample.core.types import Floats
+from smallsample.errors import DataError
+from smallsample.models.clustered.ascent import maximise
+from smallsample.models.clustered.base_fit import whole_numbers
+from smallsample.models.clustered.clusters import Clusters
+from smallsample.models.clustered.coordinates import Coordinates, ignoring_clusters
+from smallsample.models.clustered.maximum import Maximum
+from smallsample.models.clustered.qem_likelihood import Counts, QuadraticLikelihood
+from smallsample.models.kernel.basis import Basis
+from smallsample.models.kernel.recession import find_recession
+from smallsample.models.problem import Problem
+
+
+def subjects_and_frequency(problem: Problem) -> tuple[Floats, Floats]:
+    """The subjects in each row, and how many times the row's cluster occurs.
+
+    Weights count clusters if the response is ``cbind`` and each row is a cluster. Otherwise they
+    count subjects, as they do beside a proportion.
+    """
+    design, outcome = problem.design, problem.outcome
+    if not design.extra and design.response is not None and design.response.values.ndim == 2:
+        return outcome.trials, outcome.case_weights
+    if not whole_numbers(outcome.weights):
+        raise DataError("Here the weights count subjects, so they must be whole numbers.")
+    return np.round(outcome.weights), np.ones(len(outcome.y))
+
+
+def gather(problem: Problem, clusters: Clusters) -> Counts:
+    """One row for each cluster that has subjects; covariates must be constant within it."""
+    subjects, frequency = subjects_and_frequency(problem)
+    used = np.flatnonzero(subjects * frequency > 0)
+    present, first, which = np.unique(clusters.codes[used], return_index=True, return_inverse=True)
+    columns = np.column_stack([problem.matrix, problem.design.offset])[used]
+    # Bases such as poly() can differ by rounding between rows with the same value.
+    varies = np.abs(columns - columns[first][which]) > 1e-10 * np.abs(columns).max(axis=0)
+    if varies.any():
+        row, column = np.argwhere(varies)[0]
+        name = [*problem.names[~problem.aliased], "the offset"][column]
+        raise DataError(
+            "The quadratic exponential model needs covariates that are constant within a cluster, "
+            f"and {name} varies in cluster {clusters.labels[present[which[row]]]}. "
+            "Use glmm() or gee()."
+        )
+    successes = np.round(clusters.total(subjects * problem.outcome.y))[present]
+    sizes = clusters.total(subjects)[present]
+    if sizes.max() < 2:
+        raise DataError(
+            "Every cluster has only one subject (one row with a single outcome), so delta cannot "
+            "be estimated. Give counts as cbind(successes, failures) or name the clusters with "
+            "cluster=; for independent rows use glm()."
+        )
+    return Counts(columns[first, :-1], columns[first, -1], successes, sizes, frequency[used][first])
+
+
+def _distinct(counts: Counts) -> Counts:
+    """Merge clusters that are alike, adding up their frequencies."""
+    table = np.column_stack([counts.matrix, counts.offset, counts.successes, counts.sizes])
+    rows, which = np.unique(table, axis=0, return_inverse=True)
+    frequency = np.asarray(np.bincount(which.ravel(), counts.frequency), dtype=float)
+    return Counts(rows[:, :-3], rows[:, -3], rows[:, -2], rows[:, -1], frequency)
+
+
+def solve_qem(problem: Problem, clusters: Clusters) -> tuple[Maximum, float]:
+    """The maximum, and the largest log-likelihood at delta = 0."""
+    counts = _distinct(gather(problem, clusters))
+    contrasts = counts.contrasts()
+    basis, everywhere = Basis.of(contrasts, None), np.ones(len(contrasts), dtype=bool)
+    recession = find_recession(basis.columns, everywhere.astype(float), everywhere)
+    coordinates = Coordinates.of(basis.back, recession)
+    likelihood = QuadraticLikelihood(
+        counts, coordinates.basis, coordinates.separated(len(contrasts))
+    )
+    binomial, independent = _independent_fit(problem, counts)
+    start = np.zeros(coordinates.finite.shape[1])
+    if recession is None:
+        start = basis.forward @ np.append(binomial, 0.0)
+    peak, reached = maximise(likelihood, start)
+
+    def whole() -> QuadraticLikelihood:
+        return QuadraticLikelihood(counts, basis.back, ~everywhere)
+
+    return Maximum(likelihood, coordinates, peak, reached, whole), independent
+
+
+def _independent_fit(problem: Problem, counts: Counts) -> tuple[Floats, float]:
+    """The finite part of the logistic regression, and its log-likelihood as one of counts."""
+    coordinates, position = ignoring_clusters(problem)
+    coefficients, outcome = coordinates.basis @ position, problem.outcome
+    eta = problem.matrix @ coefficients + problem.design.offset
+    rows = outcome.weights * problem.family.pointwise(eta, outcome.y).loglik
+    ways = replace(
+        outcome,
+        y=counts.successes / counts.sizes,
+        weights=counts.frequency * counts.sizes,
+        trials=counts.sizes,
+    ).constant
+    return coefficients, float(rows[~coordinates.separated(len(rows))].sum()) + ways

@@ -44,6 +44,11 @@ def test_a_removed_column_may_hold_anything(table):
     assert_array_equal(design.new_columns({"x": [2]}), [[1, 2]])
 
 
+def test_terms_can_keep_their_written_order(table):
+    design = build_design("y ~ x * flag + z:dose + z", table, keep_order=True)
+    assert design.names[1:] == ("x", "flagTRUE", "x:flagTRUE", "z:dose10", "z:dose0", "z")
+
+
 def test_terms_and_variables(table):
     design = build_design("y ~ factor(n > 4):log(z * n) + g + flag", table)
     assert design.terms == ("g", "flag", "factor(n > 4):log(z * n)")

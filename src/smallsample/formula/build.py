@@ -51,6 +51,7 @@ def build_design(
     weights: str | ArrayLike | None = None,
     offset: str | ArrayLike | None = None,
     extra: Mapping[str, str | ArrayLike] | None = None,
+    keep_order: bool = False,
 ) -> Design:
     """Build the columns that R's ``model.matrix`` gives, with R's names and in R's order.
 
@@ -63,6 +64,8 @@ def build_design(
         weights: A column name, or one number a row.
         offset: A column name, or one number a row. It is added to any ``offset()`` terms.
         extra: Further columns by role, such as ``{"cluster": "litter"}``, as names or arrays.
+        keep_order: Keep the terms as written, as ``arm::bayesglm`` does, and not with main
+            effects first.
 
     Raises:
         FormulaError: If the formula cannot be read, or names an unknown column or function.
@@ -74,7 +77,7 @@ def build_design(
         given for given in (weights, offset, *(extra or {}).values()) if isinstance(given, str)
     ]
     table = with_headers(as_frame(data), {*variables(parsed), *named} - {"."})
-    terms = expand_terms(parsed, table.columns.tolist())
+    terms = expand_terms(parsed, table.columns.tolist(), keep_order=keep_order)
     check_calls(parsed)
     builder = _Builder(terms, table)
     beside = {role: builder.beside(role, given) for role, given in (extra or {}).items()}

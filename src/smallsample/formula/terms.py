@@ -42,7 +42,9 @@ class Terms:
     notes: tuple[str, ...]
 
 
-def expand_terms(formula: Formula, columns: Iterable[str] = ()) -> Terms:
+def expand_terms(
+    formula: Formula, columns: Iterable[str] = (), *, keep_order: bool = False
+) -> Terms:
     """Expand a formula; ``.`` stands for the ``columns`` that the response does not name."""
     taken = () if formula.lhs is None else variables(formula.lhs)
     expander = _Expander([name for name in columns if name not in taken])
@@ -54,7 +56,9 @@ def expand_terms(formula: Formula, columns: Iterable[str] = ()) -> Terms:
         expander.notes.append(f"The response {labels[0]} is also on the right, and is left out.")
     offsets = [label for label, node in expander.nodes.items() if is_call(node, "offset")]
     offset_bits = sum(expander.bits[label] for label in offsets)
-    kept = sorted((term for term in found if not term & offset_bits), key=int.bit_count)
+    kept = [term for term in found if not term & offset_bits]
+    if not keep_order:
+        kept.sort(key=int.bit_count)
     return Terms(
         variables=expander.nodes,
         response=labels[0] if response_bit else None,

@@ -17,6 +17,10 @@ def _special(name: str, *operands: Array) -> Array:
     return result
 
 
+def _gamma(x: Array) -> Array:
+    return np.where((x <= 0) & (x % 1 == 0), np.nan, _special("gamma", x))
+
+
 def _trigamma(x: Array) -> Array:
     return _special("polygamma", np.asarray(1), x)
 
@@ -45,11 +49,11 @@ ELEMENTWISE: dict[str, Callable[[Array], Array]] = {
     "floor": np.floor,
     "ceiling": np.ceil,
     "trunc": np.trunc,
-    "gamma": partial(_special, "gamma"),
+    "gamma": _gamma,
     "lgamma": partial(_special, "gammaln"),
     "digamma": partial(_special, "digamma"),
     "trigamma": _trigamma,
-    "factorial": lambda x: _special("gamma", x + 1),
+    "factorial": lambda x: _gamma(x + 1),
     "lfactorial": lambda x: _special("gammaln", x + 1),
 }
 
@@ -68,13 +72,17 @@ def _log(arguments: Arguments) -> Array:
     return np.asarray(np.log(x) / np.log(base))
 
 
+def _unless_missing(x: Array, digits: Array) -> Array:
+    return np.where(np.isnan(digits), np.nan, x)
+
+
 def _round_to(x: Array, digits: Array) -> Array:
     """Take the nearer of the two candidates as stored, and the even one in a tie."""
     scale = 10.0**digits
     below = np.floor(x * scale)
     lower, upper = below / scale, np.ceil(x * scale) / scale
     down = (x - lower < upper - x) | ((x - lower == upper - x) & (below % 2 == 0))
-    return np.where(np.abs(below) < 1e15, np.where(down, lower, upper), x)
+    return np.where(np.abs(below) < 1e15, np.where(down, lower, upper), _unless_missing(x, digits))
 
 
 def _round(arguments: Arguments) -> Array:
@@ -83,11 +91,11 @@ def _round(arguments: Arguments) -> Array:
 
 def _signif(arguments: Arguments) -> Array:
     x = arguments.numbers("x")
-    places = np.maximum(np.rint(arguments.numbers("digits", 6)), 1) - 1
-    places = places - np.floor(np.log10(np.abs(x)))
+    digits = np.maximum(np.rint(arguments.numbers("digits", 6)), 1)
+    places = digits - 1 - np.floor(np.log10(np.abs(x)))
     scale = 10.0 ** np.abs(places)
     rounded = np.where(places >= 0, np.rint(x * scale) / scale, np.rint(x / scale) * scale)
-    return np.where(np.isfinite(rounded), rounded, x)
+    return np.where(np.isfinite(rounded), rounded, _unless_missing(x, digits))
 
 
 def _parallel(strict: np.ufunc, skipping: np.ufunc, arguments: Arguments) -> Array:

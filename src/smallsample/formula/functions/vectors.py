@@ -77,6 +77,8 @@ def _shared_text(values: Sequence[Value]) -> list[Factor]:
 
 def _combine(arguments: Arguments) -> Value:
     values = arguments.rest()
+    if len(values) == 1 and isinstance(values[0], Factor):
+        return values[0]
     if any(isinstance(value, Factor) for value in values):
         parts = _shared_text(values)
         return Factor(np.hstack([part.codes.ravel() for part in parts]), parts[0].levels, "text")

@@ -1,0 +1,72 @@
+"""R's ``model.matrix`` as the witness to a formula's columns."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.record import Call
+from smallsample.formula import ModelMatrix
+from smallsample.r.code import formula_code
+from smallsample.r.compare import Row, compare
+from smallsample.r.model import model_input
+from smallsample.r.session import call_r
+from smallsample.r.tolerances import EXACT, Tolerance
+from smallsample.r.witness import Witness
+
+MODEL_MATRIX = Tolerance(
+    1e-9,
+    "relative",
+    "The same arithmetic, except that R orthogonalises raw powers, which by degree 10 costs it "
+    "five digits.",
+    floor=1e-10,
+)
+
+
+def _ask(call: Call) -> Any:
+    new_data = call.arguments["new_data"]
+    return call_r("model_matrix", "model_matrix", model=model_input(call), new_data=new_data)
+
+
+def _compare(result: ModelMatrix, answer: Any) -> Iterator[Row]:
+    names = list(answer["names"])
+    yield from compare(
+        "term of column",
+        pd.Series(result.assign, index=result.matrix.columns),
+        pd.Series(answer["assign"], index=names),
+        EXACT,
+    )
+    yield from compare("aliased", result.aliased, answer["aliased"], EXACT, terms=names)
+    yield from compare("row used", result.rows + 1, answer["rows"], EXACT)
+    yield from compare("offset", result.offset, answer["offset"], MODEL_MATRIX)
+    yield from _cells("cell", result.matrix, answer["matrix"], names)
+    if result.new_matrix is not None:
+        yield from _cells("cell of new data", result.new_matrix, answer["new_matrix"], names)
+
+
+def _cells(quantity: str, ours: pd.DataFrame, theirs: Any, names: list[str]) -> list[Row]:
+    labels = np.tile(np.array(names, dtype=object), len(theirs)).tolist()
+    return compare(quantity, ours.to_numpy(), theirs, MODEL_MATRIX, terms=labels)
+
+
+def _code(call: Call) -> str:
+    formula = formula_code(call.arguments["formula"])
+    return (
+        "library(splines)\n"
+        f"frame <- model.frame({formula}, data, drop.unused.levels = TRUE)\n"
+        "model.matrix(terms(frame), frame)"
+    )
+
+
+WITNESSES = [
+    Witness(
+        name="model.matrix",
+        function="model_matrix",
+        packages=("stats", "splines"),
+        ask=_ask,
+        compare=_compare,
+        code=_code,
+        sensitivity=1e-7,
+    )
+]

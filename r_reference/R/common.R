@@ -16,22 +16,39 @@ installed_versions <- function(packages) {
 
 # Formulas ----------------------------------------------------------------------------------------
 
+CONTRASTS <- c("contr.treatment", "contr.sum", "contr.helmert", "contr.poly", "contr.SAS")
+
 FORMULA_FUNCTIONS <- list(
   base = c(
     "~", "(", "+", "-", "*", "/", "^", ":", "%in%", "%%", "%/%",
-    "<", "<=", ">", ">=", "==", "!=", "!", "&", "|", "I", "c", "list", "cbind",
+    "<", "<=", ">", ">=", "==", "!=", "!", "&", "|", "&&", "||", "xor", "I", "c", "list", "cbind",
     "log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "sign",
-    "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh",
-    "floor", "ceiling", "round", "trunc", "pmin", "pmax", "ifelse", "is.na",
-    "min", "max", "sum", "mean", "length", "rank", "cut", "scale",
-    "factor", "ordered", "interaction", "as.factor", "as.ordered",
+    "sin", "cos", "tan", "asin", "acos", "atan", "atan2",
+    "sinh", "cosh", "tanh", "asinh", "acosh", "atanh",
+    "gamma", "lgamma", "digamma", "trigamma", "factorial", "lfactorial",
+    "floor", "ceiling", "round", "signif", "trunc", "pmin", "pmax", "ifelse", "is.na",
+    "min", "max", "range", "sum", "mean", "length", "seq", "cut", "scale", "paste", "paste0",
+    "factor", "ordered", "interaction", "droplevels", "addNA", "as.factor", "as.ordered",
     "as.numeric", "as.double", "as.integer", "as.logical", "as.character"
   ),
   stats = c(
-    "offset", "relevel", "poly", "median", "sd", "var", "plogis", "qlogis", "pnorm", "qnorm"
+    "offset", "relevel", "poly", "median", "quantile", "IQR", "sd", "var",
+    "dlogis", "plogis", "qlogis", "dnorm", "pnorm", "qnorm", "C", CONTRASTS
   ),
   splines = c("bs", "ns")
 )
+
+# C() takes the name of a function as text, and that function is called later.
+guarded_C <- function(object, contr, ...) {
+  short <- c("treatment", "sum", "helmert", "poly", "SAS")
+  if (!missing(contr) && !deparse1(substitute(contr)) %in% short) {
+    named <- is.character(contr) || is.list(contr)
+    if (named && !all(contr %in% CONTRASTS)) stop("a formula may not call ", contr, call. = FALSE)
+  }
+  call <- sys.call()
+  call[[1]] <- stats::C
+  eval(call, parent.frame())
+}
 
 # Holds the functions above and has no parent, so that a formula can reach nothing else.
 formula_environment <- function() {
@@ -41,20 +58,26 @@ formula_environment <- function() {
       assign(name, getExportedValue(package, name), envir = environment)
     }
   }
+  environment$C <- guarded_C
+  environment$`::` <- function(package, name) environment[[as.character(substitute(name))]]
   environment
 }
 
+is_allowed <- function(head) {
+  if (is.name(head)) return(as.character(head) %in% unlist(FORMULA_FUNCTIONS))
+  is.call(head) && identical(head[[1]], quote(`::`)) &&
+    as.character(head[[3]]) %in% FORMULA_FUNCTIONS[[as.character(head[[2]])]]
+}
+
 check_calls <- function(expression) {
-  if (!is.call(expression)) return(expression)
-  head <- expression[[1]]
-  if (is.call(head) && identical(head[[1]], quote(`::`))) {
-    listed <- FORMULA_FUNCTIONS[[as.character(head[[2]])]]
-    if (as.character(head[[3]]) %in% listed) head <- as.name(head[[3]])
+  # A stack, as a sum of many terms nests deeper than R may recurse.
+  waiting <- Filter(is.call, list(expression))
+  while (length(waiting)) {
+    call <- waiting[[1]]
+    if (!is_allowed(call[[1]])) stop("a formula may not call ", deparse1(call[[1]]), call. = FALSE)
+    waiting <- c(Filter(is.call, as.list(call)[-1]), waiting[-1])
   }
-  if (!is.name(head) || !as.character(head) %in% unlist(FORMULA_FUNCTIONS)) {
-    stop("a formula may not call ", deparse1(head), call. = FALSE)
-  }
-  as.call(c(head, lapply(as.list(expression)[-1], check_calls)))
+  expression
 }
 
 # Parses the user's text without running it. Evaluate the result under formula_environment().
@@ -78,13 +101,97 @@ make_family <- function(family, link = NULL) {
   if (is.null(link)) make() else do.call(make, list(link = link))
 }
 
+# R's fitting functions take a factor as the response, but not text.
+model_formula <- function(model) {
+  formula <- safe_formula(model$formula)
+  if (length(formula) == 3 && is.character(eval(formula[[2]], model$data, environment(formula)))) {
+    formula[[2]] <- call("factor", formula[[2]])
+  }
+  formula
+}
+
 # Calls a fitting function, such as quote(stats::glm), on the list that Python's model_input()
 # builds: formula (text), data, weights and offset. The values stand in the call themselves, so
 # update(), profile() and the like work on the fit from anywhere.
 fit_model <- function(fitter, model, ...) {
   arguments <- list(
-    formula = safe_formula(model$formula), data = model$data,
+    formula = model_formula(model), data = model$data,
     weights = model$weights, offset = model$offset, ...
   )
   eval(as.call(c(fitter, Filter(Negate(is.null), arguments))), globalenv())
 }
+
+# A model as arrays, on the complete rows. y is a proportion for the binomial, and weights include
+# the trials. `estimable` marks the columns that earlier ones do not explain, by glm's rule.
+model_arrays <- function(model, family = "binomial") {
+  frame <- fit_model(quote(stats::model.frame), model, drop.unused.levels = TRUE)
+  x <- stats::model.matrix(attr(frame, "terms"), frame)
+  y <- stats::model.response(frame)
+  weights <- if (is.null(model$weights)) rep(1, nrow(x)) else stats::model.weights(frame)
+  if (family == "binomial" && NCOL(y) == 2) {
+    weights <- weights * rowSums(y)
+    y <- ifelse(rowSums(y) > 0, y[, 1] / rowSums(y), 0)
+  }
+  if (is.factor(y)) y <- y != levels(y)[1]
+  offset <- stats::model.offset(frame)
+  decomposition <- qr(x[weights > 0, , drop = FALSE], tol = 1e-11)
+  list(
+    frame = frame, x = x, y = as.numeric(y), weights = as.numeric(weights),
+    offset = if (is.null(offset)) numeric(nrow(x)) else as.numeric(offset),
+    estimable = seq_len(ncol(x)) %in% decomposition$pivot[seq_len(decomposition$rank)]
+  )
+}
+
+# The linear predictor at new rows, coded as predict.lm codes them, or else at the fitted rows.
+# `offset` stands for the offset argument, which a fit cannot know for new rows.
+linear_predictor <- function(model, arrays, coefficients, new_data = NULL, offset = 0) {
+  coefficients[is.na(coefficients)] <- 0
+  if (is.null(new_data)) return(as.vector(arrays$x %*% coefficients) + arrays$offset)
+  for (name in intersect(names(new_data), names(model$data))) {
+    fitted <- model$data[[name]]
+    values <- new_data[[name]]
+    new_data[[name]] <- if (is.factor(fitted)) {
+      factor(as.character(values), levels(fitted), ordered = is.ordered(fitted))
+    } else {
+      as.vector(values, mode(fitted))
+    }
+  }
+  terms <- attr(arrays$frame, "terms")
+  frame <- stats::model.frame(
+    stats::delete.response(terms), new_data,
+    na.action = stats::na.pass, xlev = stats::.getXlevels(terms, arrays$frame)
+  )
+  x <- stats::model.matrix(attr(frame, "terms"), frame, contrasts.arg = attr(arrays$x, "contrasts"))
+  as.vector(x %*% coefficients + offset + sum_offsets(frame))
+}
+
+sum_offsets <- function(frame) {
+  offset <- stats::model.offset(frame)
+  if (is.null(offset)) 0 else offset
+}
+
+# Where rise(b), which is near zero at `estimate`, reaches `height`, on the side that `step` points
+# to. The step doubles until it passes the root; if it never does, the limit is infinite.
+find_limit <- function(rise, estimate, step, height, doublings = 40) {
+  # The square root is nearly linear in b, which suits the root finder.
+  gap <- function(b) sqrt(max(rise(b), 0)) - sqrt(height)
+  inner <- estimate
+  for (count in 0:doublings) {
+    outer <- estimate + step * 2^count
+    if (gap(outer) > 0) {
+      return(stats::uniroot(gap, sort(c(inner, outer)), tol = 1e-11 * abs(step))$root)
+    }
+    inner <- outer
+  }
+  sign(step) * Inf
+}
+
+# Puts values for the chosen columns, or their square matrix, among NA for the others.
+widen <- function(values, chosen, square = FALSE) {
+  position <- match(seq_along(chosen), which(chosen))
+  if (square) return(unname(values[position, position, drop = FALSE]))
+  unname(if (is.matrix(values)) values[position, , drop = FALSE] else values[position])
+}
+
+# The first rows that carry weight: fitted values are compared there.
+sample_rows <- function(arrays) utils::head(which(arrays$weights > 0), 8)

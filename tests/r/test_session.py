@@ -7,9 +7,11 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from smallsample.errors import RError, RUnavailableError, RWarning
+from smallsample.formula import ALLOWED_FUNCTIONS
 from smallsample.r.session import available, call_r, collect_warnings, r_versions, run_r
 
 pytestmark = pytest.mark.r
@@ -85,7 +87,8 @@ from smallsample.r.session import call_r
 thread = threading.Thread(target=lambda: call_r("common", "sum", x=1))
 thread.start()
 thread.join()
-print(ascii(call_r("common", "make.names", names="\\xe9 a")), call_r("common", "sort", x=["B", "a"]))
+names = call_r("common", "make.names", names="\\xe9 a")
+print(ascii(names), call_r("common", "sort", x=["B", "a"]))
 """
     assert python(code, LC_ALL="C") == "['\\xe9.a'] ['a', 'B']"
 
@@ -127,3 +130,16 @@ def test_r_itself_refuses_calls_outside_the_list(text):
 def test_r_takes_one_formula_and_nothing_else(text):
     with pytest.raises(RError):
         call_r("common", "safe_formula", text=text)
+
+
+def test_r_allows_every_function_that_a_formula_may_use():
+    names = [f"`{name}`(x)" for name in sorted(ALLOWED_FUNCTIONS)]
+    with pytest.raises(RError, match="not plain data"):  # it was accepted, and is a formula
+        call_r("common", "safe_formula", text=f"y ~ c({', '.join(names)})")
+
+
+@pytest.mark.parametrize("term", ['C(g, "nchar")', "stats::C(g, name)", "C(g, list(name))"])
+def test_a_contrast_cannot_name_another_function(term):
+    data = pd.DataFrame({"y": [0, 1], "g": pd.Categorical(["a", "b"]), "name": "nchar"})
+    with pytest.raises(RError, match="may not call"):
+        call_r("common", "model_arrays", model={"formula": f"y ~ {term}", "data": data})

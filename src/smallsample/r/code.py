@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smallsample.core.record import Call
+from smallsample.formula import Name, deparse, parse_formula, quote_name
 from smallsample.r.convert import column_kind
 from smallsample.r.model import model_call, model_input
 
@@ -37,24 +38,26 @@ def literal(value: Any) -> str:
 
 def name(text: str) -> str:
     """Write a column or argument name, in back quotes unless it is plainly safe."""
-    reserved = "if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA"
-    plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9._]*", text) and not text.startswith("NA_")
-    if plain and text not in reserved.split():
-        return text
-    return "`" + "".join(_ESCAPES.get(c, "\\`" if c == "`" else c) for c in text) + "`"
+    return quote_name(text)
 
 
 def formula_code(text: str) -> str:
     """Write a formula from its parsed form, so that nothing but the formula is left of the text."""
-    from smallsample.formula import deparse, parse_formula
+    return deparse(parse_formula(text))
 
-    return str(deparse(parse_formula(text)))
+
+def _model_formula(model: Mapping[str, Any]) -> str:
+    formula = parse_formula(model["formula"])
+    column = model["data"].get(formula.lhs.name) if isinstance(formula.lhs, Name) else None
+    if formula.lhs is None or column is None or column_kind(column) != "character":
+        return deparse(formula)
+    return f"factor({deparse(formula.lhs)}) ~ {deparse(formula.rhs)}"
 
 
 def model_code(fitter: str, call: Call, options: Iterable[str] = ()) -> str:
     """Write a fitting call on ``data``; ``options`` are further arguments, as R code."""
     model = model_input(call)
-    arguments = [formula_code(model["formula"]), "data = data"]
+    arguments = [_model_formula(model), "data = data"]
     for option in ("weights", "offset"):
         if (value := call.arguments.get(option)) is not None:
             arguments.append(
@@ -75,6 +78,8 @@ def data_code(call: Call) -> str:
             lines.append(f".{option} <- {literal(model[option])}")
     if any(column_kind(column) == "character" for _, column in model["data"].items()):
         lines.insert(0, 'if (capabilities("ICU")) icuSetCollate(locale = "en_US")')
+    if re.search(r"\b[bn]s\(", model["formula"]):
+        lines.insert(0, "library(splines)")
     return "\n".join(lines)
 
 
@@ -111,7 +116,7 @@ def _column(column: "pd.Series[Any]") -> str:
 
 def _frame(frame: pd.DataFrame) -> str:
     # list2DF takes any name, whereas data.frame would read a column "row.names" as an option.
-    columns = [f"{name(str(label))} = {_column(column)}" for label, column in frame.items()]
+    columns = [f"{_item(str(label))} = {_column(column)}" for label, column in frame.items()]
     body = ",\n".join(columns).replace("\n", "\n  ")
     return f"list2DF(list(\n  {body}\n))"
 

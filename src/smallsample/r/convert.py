@@ -26,6 +26,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from smallsample.errors import DataError, RError
+from smallsample.formula.columns import level_label
 
 _NA_INTEGER = np.iinfo(np.int32).min
 _LARGEST_INTEGER = np.iinfo(np.int32).max
@@ -106,7 +107,7 @@ def _column_to_r(column: "pd.Series[Any]") -> Any:
     missing = column.isna().to_numpy()
     if kind == "character":
         pairs = zip(column, missing, strict=True)
-        return _text_to_r([None if absent else str(item) for item, absent in pairs])
+        return _text_to_r([None if absent else level_label(item) for item, absent in pairs])
     present = column[~missing].to_numpy(dtype=np.float64)
     if kind == "double":
         numbers = np.full(len(column), _NA_REAL_BITS).view(np.float64)
@@ -120,7 +121,7 @@ def _column_to_r(column: "pd.Series[Any]") -> Any:
 
 def _factor_to_r(column: "pd.Series[Any]") -> Any:
     codes = column.cat.codes.astype("Int64").add(1).where(column.notna())
-    levels = _base("as.character")(_column_to_r(pd.Series(column.cat.categories)))
+    levels = _text_to_r([level_label(level) for level in column.cat.categories])
     classes = ["ordered", "factor"] if column.cat.ordered else ["factor"]
     attributes = _list_to_r([levels, _text_to_r(classes)], ["levels", "class"])
     return _base("attributes<-")(_base("as.integer")(_column_to_r(codes)), attributes)

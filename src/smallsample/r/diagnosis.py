@@ -38,7 +38,7 @@ def diagnose() -> list[Finding]:
 
 
 def _examine_rpy2(version_of_r: str | None) -> Finding:
-    version, command = requirements.rpy2_version(), requirements.rpy2_command(version_of_r)
+    version, command = requirements.rpy2_version(), requirements.INSTALL_RPY2
     if version is None:
         return Finding("rpy2", None, "not installed", command)
     if version_of_r is None:

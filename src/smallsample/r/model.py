@@ -7,6 +7,8 @@ import pandas as pd
 
 from smallsample.core.record import Call
 from smallsample.core.result import Result
+from smallsample.core.types import Floats
+from smallsample.formula import design_from_arrays, parse_formula
 
 
 def model_call(call: Call) -> Call | None:
@@ -24,8 +26,6 @@ def model_input(call: Call) -> dict[str, Any]:
     call on arrays, the columns of X become ``x1``, ``x2``, ..., and ``names`` holds the labels
     that R's coefficients take, by position; otherwise ``names`` is None.
     """
-    from smallsample.formula import parse_formula
-
     formula, data = call.arguments["formula"], call.arguments["data"]
     names = None
     if isinstance(formula, str):
@@ -50,16 +50,21 @@ def _column(value: Any, data: pd.DataFrame) -> Any:
 
 
 def _from_arrays(y: Any, x: Any) -> tuple[str, pd.DataFrame, list[str]]:
-    from smallsample.formula import design_from_arrays
-
     design = design_from_arrays(y, x)
-    response = pd.DataFrame(y).reset_index(drop=True)
-    response = response.set_axis(["y"] if response.shape[1] == 1 else ["yes", "no"], axis=1)
-    matrix = pd.DataFrame(x).reset_index(drop=True).astype(float)
-    matrix = matrix.set_axis([f"x{j + 1}" for j in range(matrix.shape[1])], axis=1)
-    # R's tools treat an intercept apart, in priors and null models, so it must be declared.
-    intercept = bool((design.matrix[:, 0] == 1).all())
-    terms = ["1", *matrix.columns[1:]] if intercept else ["0", *matrix.columns]
-    left = "y" if response.shape[1] == 1 else "cbind(yes, no)"
-    data = pd.concat([response, matrix], axis=1)
-    return f"{left} ~ {' + '.join(terms)}", data, list(design.names)
+    response = pd.DataFrame(y if hasattr(y, "dtype") else np.asarray(y)).reset_index(drop=True)
+    grouped = response.shape[1] == 2
+    response = response.set_axis(["yes", "no"] if grouped else ["y"], axis="columns")
+    matrix = array_columns(design.source.to_numpy())
+    # R's tools treat an intercept apart, in priors and null models, and put it first. It is not
+    # moved past other columns if that could change which of them are aliased.
+    declared = design.intercept and (design.assign[0] == 0 or not design.aliased.any())
+    is_term = design.assign > 0 if declared else np.ones(len(design.names), dtype=bool)
+    terms = " + ".join(["1" if declared else "0", *matrix.columns[is_term]])
+    names = [design.names[column] for column in np.argsort(is_term, kind="stable")]
+    data = pd.concat([response, matrix], axis="columns")
+    return f"{'cbind(yes, no)' if grouped else 'y'} ~ {terms}", data, names
+
+
+def array_columns(matrix: Floats) -> pd.DataFrame:
+    """Return a matrix as the table that stands for it in R."""
+    return pd.DataFrame(matrix, columns=[f"x{column + 1}" for column in range(matrix.shape[1])])

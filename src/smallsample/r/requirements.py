@@ -15,11 +15,14 @@ CRAN_ONLY = ("logistf", "ciuupi", "ciuupi2", "elrm", "logistiX")
 
 _ARCHIVED = {"logistiX": "https://cran.r-project.org/src/contrib/Archive/logistiX/"}
 
-RPY2_FOR_OLD_R = "rpy2==3.5.17"
-RPY2_FOR_NEW_R = "rpy2>=3.6"
-FIRST_NEW_R = (4, 5)
+INSTALL_RPY2 = (
+    "python -m pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects && "
+    "python -m pip install --no-cache-dir rpy2==3.5.17"
+)
+"""This release works with R 4.2 to 4.6. Later ones come in three parts and need R 4.5, and a
+cached wheel may have been built for another R."""
 
-INSTALL_R = "sudo apt-get install r-base-core  (or see https://cran.r-project.org)"
+INSTALL_R = "sudo apt-get install r-base-core make  (or see https://cran.r-project.org)"
 
 
 def r_home() -> Path | None:
@@ -71,13 +74,6 @@ def rpy2_version() -> str | None:
         return None
 
 
-def rpy2_command(version_of_r: str | None) -> str:
-    """Return the command that installs an rpy2 built for this version of R."""
-    numbers = tuple(int(part) for part in (version_of_r or "0.0").split(".")[:2])
-    wanted = RPY2_FOR_NEW_R if numbers >= FIRST_NEW_R else RPY2_FOR_OLD_R
-    return f'python -m pip install --force-reinstall --no-cache-dir "{wanted}"'
-
-
 def package_command(package: str) -> str:
     """Return the command that installs an R package."""
     if package in _ARCHIVED:
@@ -92,10 +88,9 @@ def explain_failure(cause: str) -> str:
     version_of_r, version_of_rpy2 = r_version(), rpy2_version()
     if version_of_r is None:
         return f"R was not found. Install it, or set R_HOME: {INSTALL_R}"
-    command = rpy2_command(version_of_r)
     if version_of_rpy2 is None:
-        return f"rpy2 is not installed. Install it with: {command}"
+        return f"rpy2 is not installed. Install it with: {INSTALL_RPY2}"
     return (
         f"rpy2 {version_of_rpy2} does not start with R {version_of_r} ({cause}). "
-        f"Mend it with: {command}"
+        f"Mend it with: {INSTALL_RPY2}"
     )

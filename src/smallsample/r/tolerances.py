@@ -46,13 +46,32 @@ PROFILE_LIMIT = Tolerance(
 P_VALUE = Tolerance(
     1e-5,
     "relative",
-    "A p-value's relative error is about z squared times that of z; R's logistf computes "
-    "1 - pchisq, which cannot resolve values near 1e-16.",
+    "A p-value's relative error is about z squared times that of z, and tools that compute one "
+    "minus a probability cannot resolve values near 1e-16.",
     floor=1e-14,
 )
 STATISTIC = Tolerance(
-    1e-7, "relative", "Twice a difference of two maximised log-likelihoods.", floor=1e-8
+    1e-7, "relative", "A log-likelihood, or a difference of two, at the estimates.", floor=1e-8
+)
+WALD_STATISTIC = Tolerance(
+    1e-6, "relative", "A square of estimates over their standard errors.", floor=1e-8
 )
 LOG_LIKELIHOOD = Tolerance(
     1e-9, "relative", "The same sum at nearly the same estimates, up to rounding.", floor=1e-8
+)
+FITTED_VALUE = Tolerance(
+    1e-6, "relative", "The estimates' tolerance, carried through the link.", floor=1e-9
+)
+DEFAULT_ESTIMATE = Tolerance(
+    1e-3,
+    "standard error",
+    "At its defaults glm stops once the deviance changes by 1e-8 of itself, brglm2 at a step of "
+    "1e-6 and logistf at 1e-5.",
+)
+DEFAULT_STANDARD_ERROR = Tolerance(
+    1e-3, "relative", "At its defaults glm takes the weights from the step before its last."
+)
+DEFAULT_P_VALUE = Tolerance(1e-5, "absolute", "logistf's default stopping rules, at 1e-5.")
+INTERPOLATED_LIMIT = Tolerance(
+    1e-2, "standard error", "confint.glm reads a spline through about ten points of the profile."
 )

@@ -1,4 +1,4 @@
-"""The parity suite in brief, and ``docs/parity.md``: ``python -m smallsample.report.parity FILE``."""
+"""A run of the parity suite in brief, for ``smallsample verify`` and for ``docs/parity.md``."""
 
 import argparse
 import math
@@ -79,7 +79,7 @@ def parity_page(outcomes: Sequence[CrossCheck], lines: Sequence[Line]) -> str:
         "suite. `smallsample verify` prints each case, and [R](r.md) explains the suite.",
         f"{tally(lines)} Versions: {versions}.",
         "## By R tool",
-        "Each row shows the one number, over all of the tool's cases, that is nearest its tolerance.",
+        "Each row shows the number, in all of a tool's cases, that is nearest its tolerance.",
         _table(("Witness", "Agree", "Numbers", "Case", "Quantity", "Difference", "Tolerance"),
                _witness_rows(lines)),
         "## Tolerances",

@@ -1,0 +1,316 @@
+# stats::glm, brglm2, arm::bayesglm and brglm. `spec` holds family, link and method.
+
+# Likelihood --------------------------------------------------------------------------------------
+
+# R's families clamp the mean near 0 and 1, which flattens the deviance far out on a profile. These
+# give the log of the mean and of its complement without that, each with two derivatives in eta.
+log_probabilities <- function(eta, link) {
+  tail <- function(eta) {
+    if (link == "logit") {
+      return(cbind(plogis(eta, log.p = TRUE), plogis(-eta), -dlogis(eta)))
+    }
+    ratio <- exp(dnorm(eta, log = TRUE) - pnorm(eta, log.p = TRUE))
+    cbind(pnorm(eta, log.p = TRUE), ratio, -pmin(pmax(ratio * (eta + ratio), 0), 1))
+  }
+  if (link != "cloglog") return(list(yes = tail(eta), no = sweep(tail(-eta), 2, c(1, -1, 1), "*")))
+  rate <- exp(pmin(pmax(eta, -300), 300))
+  ratio <- rate / expm1(rate)
+  yes <- ifelse(eta < -300, eta, pexp(rate, log.p = TRUE))
+  list(yes = cbind(yes, ratio, ratio * (1 - rate - ratio)), no = -cbind(rate, rate, rate))
+}
+
+# Each row's deviance, with two derivatives in eta.
+row_deviances <- function(eta, arrays, family) {
+  y <- arrays$y
+  y_log_y <- function(y) ifelse(y > 0, y * log(y), 0)
+  parts <- if (family$family == "gaussian") {
+    cbind((y - eta)^2 / 2, eta - y, 1)
+  } else if (family$family == "poisson") {
+    mean <- exp(pmin(eta, 300))
+    cbind(y_log_y(y) - y * eta - y + mean, mean - y, mean)
+  } else {
+    logs <- log_probabilities(eta, family$link)
+    cbind(y_log_y(y) + y_log_y(1 - y), 0, 0) - y * logs$yes - (1 - y) * logs$no
+  }
+  2 * arrays$weights * parts
+}
+
+# Minimises the deviance over the columns of x, from the best of some linear predictors. Unlike
+# glm.fit, nlminb has a trust region, and so also gets there on separated data.
+least_deviance <- function(x, offset, arrays, family, starts = list()) {
+  decomposition <- qr(x, LAPACK = TRUE)
+  basis <- qr.Q(decomposition) * sqrt(nrow(x))
+  at <- function(b) row_deviances(as.vector(basis %*% b) + offset, arrays, family)
+  objective <- function(b) sum(at(b)[, 1])
+  points <- lapply(c(starts, 0), function(eta) crossprod(basis, eta - offset) / nrow(x))
+  point <- points[[which.min(vapply(points, objective, 0))]]
+  if (ncol(x)) {
+    point <- nlminb(
+      point, objective,
+      gradient = function(b) crossprod(basis, at(b)[, 2]),
+      hessian = function(b) crossprod(basis, basis * at(b)[, 3]),
+      control = list(
+        iter.max = 1000, eval.max = 2000, abs.tol = 1e-15, rel.tol = 1e-15, sing.tol = 1e-20,
+        x.tol = 1e-14
+      )
+    )$par
+  }
+  linear <- as.vector(basis %*% point)
+  list(
+    deviance = objective(point), eta = linear + offset,
+    coefficients = if (ncol(x)) as.vector(qr.coef(decomposition, linear)) else numeric()
+  )
+}
+
+# The arrays on the rows that carry weight and the estimable columns, with the best fit to them.
+likelihood_problem <- function(arrays, family) {
+  rows <- arrays$weights > 0
+  problem <- lapply(arrays[c("y", "weights", "offset")], `[`, rows)
+  problem$x <- arrays$x[rows, arrays$estimable, drop = FALSE]
+  start <- if (family$family == "gaussian") problem$y else family$linkfun(mean(problem$y) * 0.98 + 0.01)
+  problem$best <- least_deviance(problem$x, problem$offset, problem, family, list(start))
+  problem$family <- family
+  c(problem, find_divergence(problem))
+}
+
+# A coefficient diverges if it is not determined by the rows whose fitted mean stays off its bound.
+find_divergence <- function(problem) {
+  bounds <- switch(problem$family$family, binomial = 0:1, poisson = 0, gaussian = numeric())
+  misfit <- row_deviances(problem$best$eta, problem, problem$family)[, 1] / problem$weights
+  overlap <- !(problem$y %in% bounds & misfit < 1e-10)
+  rank <- function(columns) qr(problem$x[overlap, columns, drop = FALSE], tol = 1e-11)$rank
+  columns <- seq_len(ncol(problem$x))
+  full <- rank(columns)
+  if (full == length(columns)) return(list(diverges = columns < 0))
+  list(overlap = overlap, diverges = vapply(columns, function(j) rank(-j) == full, TRUE))
+}
+
+# The rise in deviance when the chosen coefficients are held fixed, as a function of their values.
+deviance_rise <- function(problem, chosen) {
+  last <- problem$best$eta
+  function(values) {
+    offset <- problem$offset + as.vector(problem$x[, chosen, drop = FALSE] %*% values)
+    starts <- list(last, 2 * last, problem$best$eta)
+    fit <- least_deviance(problem$x[, -chosen, drop = FALSE], offset, problem, problem$family, starts)
+    last <<- fit$eta
+    fit$deviance - problem$best$deviance
+  }
+}
+
+# confint.glm interpolates a spline through about ten points; these are the roots themselves.
+profile_limits <- function(problem, errors, dispersion, alpha) {
+  height <- qchisq(alpha, 1, lower.tail = FALSE) * dispersion
+  limits <- vapply(seq_along(errors), function(j) {
+    estimate <- problem$best$coefficients[j]
+    if (!problem$diverges[j] && !isTRUE(errors[j] > 0)) return(rep(estimate + errors[j], 2))
+    reach <- max(abs(problem$best$coefficients * apply(abs(problem$x), 2, max)))
+    step <- if (problem$diverges[j]) reach / max(abs(problem$x[, j])) / 16 else errors[j]
+    doublings <- if (problem$diverges[j]) 10 else 40
+    vapply(c(-step, step), function(signed) {
+      find_limit(deviance_rise(problem, j), estimate, signed, height, doublings)
+    }, 0)
+  }, numeric(2))
+  t(limits)
+}
+
+# Fits --------------------------------------------------------------------------------------------
+
+# Fisher scoring converges only linearly, and glm stops on the change in deviance, which is of
+# second order. A smaller epsilon would also weaken its test for aliasing. So it is restarted.
+settle <- function(refit, start, rounds = 50) {
+  for (round in seq_len(rounds)) {
+    fit <- suppressWarnings(refit(ifelse(is.na(start), 0, start)))
+    movement <- abs(coef(fit) - start) / sqrt(diag(vcov(fit, dispersion = 1)))
+    if (all(movement < 1e-10, na.rm = TRUE)) break
+    start <- coef(fit)
+  }
+  fit$converged <- all(movement < 1e-7, na.rm = TRUE)
+  fit
+}
+
+fit_default <- function(model, spec, ...) {
+  family <- make_family(spec$family, spec$link)
+  switch(spec$method,
+    ml = fit_model(quote(stats::glm), model, family = family, ...),
+    firth = fit_model(
+      quote(stats::glm), model, family = family, method = brglm2::brglmFit, type = "AS_mean", ...
+    ),
+    cauchy = fit_model(quote(arm::bayesglm), model, family = family, ...)
+  )
+}
+
+fit_adjusted <- function(model, spec) {
+  if (spec$method == "cauchy") {
+    # Rounding in a large deviance can keep the tightest rule from ever being met.
+    for (epsilon in c(1e-14, 1e-13, 1e-12, 1e-11)) {
+      control <- list(epsilon = epsilon, maxit = 1000)
+      fit <- suppressWarnings(fit_default(model, spec, control = control))
+      if (fit$converged) break
+    }
+    return(fit)
+  }
+  # brglm2's quasi-Fisher scoring can overshoot for ever; shorter steps have the same fixed point.
+  for (slowit in c(1, 0.5, 0.1)) {
+    refit <- function(start) {
+      fit_default(model, spec, start = start, epsilon = 1e-11, maxit = 200 / slowit, slowit = slowit)
+    }
+    fit <- settle(refit, coef(suppressWarnings(refit(NULL))), rounds = 5)
+    if (fit$converged) break
+  }
+  fit
+}
+
+describe_fit <- function(fit) {
+  summary <- summary(fit)
+  estimable <- !is.na(coef(fit))
+  dispersion <- if (fit$family$family == "gaussian") summary$dispersion else 1
+  list(
+    names = names(coef(fit)), estimate = unname(coef(fit)),
+    covariance = widen(summary$cov.scaled, estimable, square = TRUE),
+    p_value = widen(summary$coefficients[, 4], estimable),
+    deviance = scalar(deviance(fit)), null_deviance = scalar(fit$null.deviance),
+    dispersion = scalar(dispersion), llf = scalar(log_likelihood(fit)),
+    nobs = scalar(nobs(fit)), n_dropped = scalar(length(fit$na.action)),
+    converged = scalar(fit$converged), fitted = unname(fitted(fit))
+  )
+}
+
+# As logLik, which however is -Inf for a Gaussian fit with a weight of zero, and for bayesglm
+# takes no account of the trials in a row.
+log_likelihood <- function(fit) {
+  gaussian <- fit$family$family == "gaussian"
+  if (!gaussian && !inherits(fit, "bayesglm")) return(as.numeric(logLik(fit)))
+  y <- stats::model.response(fit$model)
+  weights <- stats::model.weights(fit$model)
+  trials <- if (NCOL(y) == 2) rowSums(y) else rep(1, length(y))
+  weights <- trials * if (is.null(weights)) 1 else weights
+  y <- if (is.factor(y)) y != levels(y)[1] else as.matrix(y)[, 1] / trials
+  rows <- weights > 0
+  aic <- fit$family$aic(y[rows], trials[rows], fitted(fit)[rows], weights[rows], deviance(fit))
+  gaussian - aic / 2
+}
+
+# Maximum likelihood on separated data: the limit that glm's iterations approach. Its finite part
+# is glm's fit to the rows that are not predicted perfectly.
+describe_limit <- function(plain, arrays, problem, alpha) {
+  answer <- describe_fit(plain)
+  rows <- which(arrays$weights > 0)[problem$overlap]
+  count <- ncol(problem$x)
+  part <- list(
+    estimate = rep(NA_real_, count), covariance = matrix(NA_real_, count, count),
+    p_value = rep(NA_real_, count), deviance = scalar(0), llf = scalar(0), converged = scalar(TRUE)
+  )
+  answer$fitted <- arrays$y
+  if (length(rows)) {
+    part <- describe_fit(fit_overlap(arrays, problem, rows))
+    answer$fitted[rows] <- part$fitted
+  }
+  diverges <- problem$diverges
+  limits <- profile_limits(problem, sqrt(diag(part$covariance)), 1, alpha)
+  part$estimate[diverges] <- rowSums(limits)[diverges]
+  part$p_value[diverges] <- part$covariance[diverges, ] <- part$covariance[, diverges] <- NA
+  diag(part$covariance)[diverges] <- Inf
+  modifyList(answer, c(part[c("deviance", "llf", "converged")], list(
+    estimate = widen(part$estimate, arrays$estimable),
+    covariance = widen(part$covariance, arrays$estimable, square = TRUE),
+    p_value = widen(part$p_value, arrays$estimable), limits = widen(limits, arrays$estimable),
+    stopped_at = unname(coef(plain))
+  )))
+}
+
+fit_overlap <- function(arrays, problem, rows) {
+  response <- stats::model.response(arrays$frame)
+  y <- if (NCOL(response) == 2) response[rows, , drop = FALSE] else arrays$y[rows]
+  weights <- stats::model.weights(arrays$frame)[rows]
+  x <- arrays$x[rows, arrays$estimable, drop = FALSE]
+  offset <- arrays$offset[rows]
+  refit <- function(start) {
+    stats::glm(y ~ 0 + x, problem$family, weights = weights, offset = offset, start = start)
+  }
+  settle(refit, problem$best$coefficients)
+}
+
+describe_ml <- function(model, spec, arrays, alpha) {
+  problem <- likelihood_problem(arrays, make_family(spec$family, spec$link))
+  plain <- fit_default(model, spec)
+  if (any(problem$diverges)) return(describe_limit(plain, arrays, problem, alpha))
+  # From its own start glm can run away, as it does not check that the deviance falls.
+  arrived <- deviance(plain) < problem$best$deviance + 1e-3
+  start <- if (arrived) coef(plain) else widen(problem$best$coefficients, arrays$estimable)
+  exact <- spec$family == "gaussian"
+  fit <- if (exact) plain else settle(function(b) fit_default(model, spec, start = b), start)
+  answer <- describe_fit(fit)
+  errors <- sqrt(diag(answer$covariance))[arrays$estimable]
+  limits <- profile_limits(problem, errors, unclass(answer$dispersion), alpha)
+  c(answer, list(limits = widen(limits, arrays$estimable)))
+}
+
+wald_limits <- function(fit, alpha) unname(stats::confint.default(fit, level = 1 - alpha))
+
+with_sample <- function(answer, arrays) {
+  rows <- sample_rows(arrays)
+  answer$fitted <- answer$fitted[rows]
+  c(answer, list(rows = rows))
+}
+
+# What Python asks --------------------------------------------------------------------------------
+
+glm_tight <- function(model, spec, alpha = 0.05) {
+  arrays <- model_arrays(model, spec$family)
+  if (spec$method == "ml") return(with_sample(describe_ml(model, spec, arrays, alpha), arrays))
+  fit <- fit_adjusted(model, spec)
+  with_sample(c(describe_fit(fit), list(limits = wald_limits(fit, alpha))), arrays)
+}
+
+glm_defaults <- function(model, spec) {
+  fit <- fit_default(model, spec)
+  loadNamespace("MASS")
+  limits <- if (spec$method == "ml") matrix(confint(fit), ncol = 2) else wald_limits(fit, 0.05)
+  c(describe_fit(fit)[c("names", "estimate", "covariance")], list(limits = limits))
+}
+
+glm_statistic <- function(model, spec, names, values) {
+  arrays <- model_arrays(model, spec$family)
+  problem <- likelihood_problem(arrays, make_family(spec$family, spec$link))
+  scalar(max(deviance_rise(problem, match(names, colnames(problem$x)))(values), 0))
+}
+
+glm_predict <- function(model, spec, new_data, offset, scale) {
+  family <- make_family(spec$family, spec$link)
+  arrays <- model_arrays(model, spec$family)
+  coefficients <- if (spec$method == "ml") {
+    widen(likelihood_problem(arrays, family)$best$coefficients, arrays$estimable)
+  } else {
+    coef(fit_adjusted(model, spec))[colnames(arrays$x)]
+  }
+  eta <- linear_predictor(model, arrays, coefficients, new_data, offset)
+  if (scale == "link") eta else ifelse(is.na(eta), NA, family$linkinv(eta))
+}
+
+# brglm takes single steps of glm.fit on adjusted counts, each of which warns.
+brglm_tight <- function(model, link) {
+  fit <- suppressWarnings(fit_model(
+    quote(brglm::brglm), model, family = make_family("binomial", link),
+    control.glm = brglm::glm.control1(epsilon = 1e-10, maxit = 1),
+    control.brglm = brglm::brglm.control(br.epsilon = 1e-11, br.maxit = 5000)
+  ))
+  if (fit$nIter >= 5000) warning("brglm did not converge")
+  list(names = names(coef(fit)), estimate = unname(coef(fit)), covariance = unname(vcov(fit)))
+}
+
+chi_squared_test <- function(statistic, df) {
+  list(statistic = scalar(statistic), p_value = scalar(pchisq(statistic, df, lower.tail = FALSE)))
+}
+
+# `exact` asks for the F test of a linear model.
+wald_test <- function(fit, names, values, exact) {
+  chosen <- match(names, fit$names)
+  gap <- fit$estimate[chosen] - values
+  errors <- sqrt(diag(fit$covariance))[chosen]
+  correlation <- fit$covariance[chosen, chosen] / tcrossprod(errors)
+  statistic <- sum(gap / errors * solve(correlation, gap / errors))
+  if (!exact) return(chi_squared_test(statistic, length(gap)))
+  spare <- fit$nobs - sum(!is.na(fit$estimate))
+  p_value <- pf(statistic / length(gap), length(gap), spare, lower.tail = FALSE)
+  list(statistic = scalar(statistic / length(gap)), p_value = scalar(p_value))
+}

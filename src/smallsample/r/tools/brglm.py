@@ -1,0 +1,57 @@
+"""The R package brglm, a further witness to bias-reduced binomial fits."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from smallsample.core.record import Call
+from smallsample.models.fit import Fit
+from smallsample.r import fits, tolerances
+from smallsample.r.code import model_code
+from smallsample.r.compare import Row, compare
+from smallsample.r.tools.glm import family_code
+from smallsample.r.witness import Witness
+
+
+def _ask(call: Call) -> dict[str, Any]:
+    return fits.ask_fit("glm", "brglm_tight", call, link=call.arguments.get("link"))
+
+
+def _compare_estimates(fit: Fit, answer: Mapping[str, Any]) -> Iterator[Row | str]:
+    theirs, errors = fits.labelled(answer, answer["estimate"]), fits.standard_errors(answer)
+    yield from compare("estimate", fit.params, theirs, tolerances.ESTIMATE, unit=errors)
+    yield "brglm defines standard errors differently from logistf, so only estimates are compared."
+
+
+def _code(call: Call) -> str:
+    control = "control.brglm = brglm::brglm.control(br.epsilon = 1e-11, br.maxit = 5000)"
+    return f"fit <- {model_code('brglm::brglm', call, [family_code(call), control])}\nsummary(fit)"
+
+
+def _is_reduced_binomial(call: Call) -> bool:
+    return (call.arguments["family"], call.arguments["method"]) == ("binomial", "firth")
+
+
+WITNESSES = [
+    Witness(
+        name="brglm",
+        function="glm",
+        applies=_is_reduced_binomial,
+        packages=("brglm",),
+        ask=_ask,
+        compare=fits.compare_coefficients,
+        code=_code,
+        primary=False,
+        sensitivity=1e-6,
+    ),
+    Witness(
+        name="brglm-estimates",
+        function="firth",
+        applies=lambda call: "tau" not in call.arguments,
+        packages=("brglm",),
+        ask=_ask,
+        compare=_compare_estimates,
+        code=_code,
+        primary=False,
+        sensitivity=1e-6,
+    ),
+]

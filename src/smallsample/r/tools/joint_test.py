@@ -1,0 +1,100 @@
+"""Joint tests of the coefficients of ``glm`` and ``firth`` fits."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from smallsample.core.record import Call
+from smallsample.models.hypothesis import JointTest
+from smallsample.r import fits, tolerances
+from smallsample.r.code import literal
+from smallsample.r.compare import Row, compare
+from smallsample.r.session import call_r
+from smallsample.r.tools import glm, logistf
+from smallsample.r.witness import Witness
+
+
+def _tool(call: Call) -> str | None:
+    """Name the R tool that has the fit's likelihood or covariance, if one has."""
+    fit = call.arguments["fit"].call
+    if fit.function != "glm":
+        return "logistf" if fit.function == "firth" else None
+    method = fit.arguments["method"]
+    if call.arguments["method"] == "wald" or method == "ml":
+        return {"ml": "glm", "firth": "brglm2", "cauchy": "bayesglm"}[method]
+    return "logistf" if glm.is_penalised_logistic(fit) else None
+
+
+def _ask(call: Call) -> Any:
+    fit, null = call.arguments["fit"].call, call.arguments["terms"]
+    adapter = logistf if _tool(call) == "logistf" else glm
+    if call.arguments["method"] == "likelihood":
+        statistic = adapter.ask_test(fit, null)
+        return call_r("glm", "chi_squared_test", statistic=statistic, df=len(null))
+    answer = adapter.ask(fit)
+    exact = (fit.arguments.get("family"), fit.arguments.get("method")) == ("gaussian", "ml")
+    return call_r(
+        "glm",
+        "wald_test",
+        fit={key: answer[key] for key in ("names", "estimate", "covariance", "nobs")},
+        names=list(null),
+        values=np.array(list(null.values())),
+        exact=exact,
+    )
+
+
+def _compare(test: JointTest, answer: Mapping[str, Any]) -> Iterator[Row]:
+    rule = tolerances.STATISTIC if "ratio" in test.method else tolerances.WALD_STATISTIC
+    yield from compare("statistic", test.statistic, answer["statistic"], rule)
+    yield from compare("p_value", test.p_value, answer["p_value"], tolerances.P_VALUE)
+
+
+def _code(call: Call) -> str:
+    fit, tool = call.arguments["fit"].call, _tool(call)
+    null = fits.null_input(fit, call.arguments["terms"])
+    lines = [
+        logistf.fit_code(fit) if tool == "logistf" else glm.fit_code(fit),
+        f"values <- {literal(null['values'])}",
+    ]
+    if tool == "logistf":  # Its names have a prefix if it was given a matrix.
+        lines.append('labels <- if (is.matrix(fit$model[["x"]])) colnames(x) else names(coef(fit))')
+    names = "labels" if tool == "logistf" else "names(coef(fit))"
+    lines.append(f"chosen <- match({literal(null['names'])}, {names})")
+    if call.arguments["method"] == "wald":
+        lines += [
+            "gap <- coef(fit)[chosen] - values",
+            "drop(gap %*% solve(vcov(fit)[chosen, chosen], gap))  # F is this over length(gap)",
+        ]
+    elif tool == "logistf":
+        lines.append("logistf::logistftest(fit, sort(chosen), values[order(chosen)])")
+    else:
+        lines += [
+            "x <- model.matrix(fit)",
+            "fixed <- rowSums(cbind(x[, chosen, drop = FALSE] %*% values, fit$offset))",
+            "rest <- x[, -chosen, drop = FALSE]",
+            "null <- glm.fit(rest, fit$y, weights(fit), offset = fixed, family = fit$family)",
+            "null$deviance - deviance(fit)",
+        ]
+    return "\n".join(lines)
+
+
+def _answered_by(tool: str) -> Callable[[Call], bool]:
+    return lambda call: _tool(call) == tool
+
+
+_PACKAGES = {"glm": (), "brglm2": ("brglm2",), "bayesglm": ("arm",), "logistf": ("logistf",)}
+
+WITNESSES = [
+    Witness(
+        name=f"{tool}-test",
+        function="joint_test",
+        applies=_answered_by(tool),
+        packages=packages,
+        ask=_ask,
+        compare=_compare,
+        code=_code,
+        sensitivity=1e-5,
+    )
+    for tool, packages in _PACKAGES.items()
+]

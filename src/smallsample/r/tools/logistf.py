@@ -1,0 +1,153 @@
+"""``firth`` by the R package logistf."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from smallsample.core.checks import check_number
+from smallsample.core.record import Call
+from smallsample.core.types import Floats
+from smallsample.errors import InputError
+from smallsample.models.families import get_family
+from smallsample.models.firth import FirthFit
+from smallsample.models.generalised import convergence_notes
+from smallsample.models.inputs import design_of, record_model
+from smallsample.models.problem import Problem
+from smallsample.r import fits, tolerances
+from smallsample.r.code import literal, model_code
+from smallsample.r.compare import Row, compare
+from smallsample.r.engine import REngine
+from smallsample.r.session import call_r
+from smallsample.r.witness import Witness
+
+PACKAGES = ("logistf",)
+
+
+def firth(
+    formula: Any, data: Any, *, weights: Any = None, offset: Any = None, tau: float = 0.5
+) -> FirthFit:
+    """Have ``logistf`` compute :func:`smallsample.firth`, at tight stopping rules."""
+    if check_number("tau", tau) <= 0:
+        raise InputError(f"tau must be positive, not {tau!r}; for no penalty use glm().")
+    options = {"weights": weights, "offset": offset} | ({} if tau == 0.5 else {"tau": tau})
+    call, design = record_model("firth", formula, data, **options)
+    Problem.of(design, get_family("binomial"))  # Bad input gets the native message.
+    engine = REngine.of("logistf", PACKAGES)
+    answer = ask(call)
+    notes = (*design.notes, *convergence_notes(answer["converged"]), *_mended(answer))
+    return FirthFit(
+        call=call, engine=engine, tau=float(tau), notes=notes, **fits.fit_fields(answer)
+    )
+
+
+def _mended(answer: Mapping[str, Any]) -> list[str]:
+    """A note on the figures that R had to find without logistf, if there are any."""
+    parts = ("lower limit", "upper limit", "test")
+    figures = [f"{answer['names'][i]} ({parts[j]})" for i, j in np.argwhere(answer["mended"] == 1)]
+    note = (
+        f"logistf misses the restricted maximum for {', '.join(figures)}. There, R's figure comes "
+        "from maximising the same penalised likelihood with optim."
+    )
+    return [note] if figures else []
+
+
+def _tau(call: Call) -> float:
+    return float(call.arguments.get("tau", 0.5))
+
+
+def ask(call: Call, alpha: float = 0.05) -> dict[str, Any]:
+    """Return logistf's fit, tests and limits."""
+    return fits.ask_fit("logistf", "logistf_tight", call, tau=_tau(call), alpha=alpha)
+
+
+def ask_test(call: Call, null: Mapping[str, float]) -> float:
+    """Return the penalised likelihood-ratio statistic of ``logistftest``."""
+    arguments = fits.null_input(call, null)
+    return float(call_r("logistf", "logistf_statistic", tau=_tau(call), **arguments))
+
+
+def _predict(call: Call, new_data: Any, scale: str) -> Floats:
+    arguments = fits.prediction_input(call, new_data)
+    values: Floats = call_r("logistf", "logistf_predict", tau=_tau(call), scale=scale, **arguments)
+    return values
+
+
+def _compare(fit: FirthFit, answer: Mapping[str, Any]) -> Iterator[Row | str]:
+    statistics, p_values = (fits.labelled(answer, answer[key]) for key in ("statistic", "p_value"))
+    yield from fits.compare_coefficients(fit, answer)
+    yield from fits.compare_limits(fit, answer, tolerances.PROFILE_LIMIT)
+    yield from compare("chi-squared", fit.statistics, statistics, tolerances.STATISTIC)
+    yield from compare("p_value", fit.pvalues, p_values, tolerances.P_VALUE)
+    yield from fits.compare_correlations(fit, answer)
+    yield from compare("penalised llf", fit.llf, answer["llf"], tolerances.LOG_LIKELIHOOD)
+    yield from fits.compare_facts(fit, answer)
+    yield from _mended(answer)
+
+
+def _compare_defaults(fit: FirthFit, answer: Mapping[str, Any]) -> Iterator[Row]:
+    loose, p_values = tolerances.DEFAULT_ESTIMATE, fits.labelled(answer, answer["p_value"])
+    yield from fits.compare_coefficients(
+        fit, answer, estimate=loose, error=tolerances.DEFAULT_STANDARD_ERROR
+    )
+    yield from fits.compare_limits(fit, answer, loose)
+    yield from compare("p_value", fit.pvalues, p_values, tolerances.DEFAULT_P_VALUE)
+
+
+_TIGHT = (
+    "control = logistf::logistf.control(maxit = 5000, lconv = 1e-10, gconv = 1e-9, xconv = 1e-10)",
+    "plcontrol = logistf::logistpl.control(maxit = 1000, lconv = 1e-10, xconv = 1e-10)",
+)
+_EXPANDED = """\
+# logistf needs one outcome a row and no aliased column; glm only builds the matrix.
+plain <- suppressWarnings({plain})
+x <- model.matrix(plain)[, !is.na(coef(plain)), drop = FALSE]
+rows <- list(y = rep(1:0, each = nrow(x)), x = rbind(x, x))
+counts <- weights(plain) * c(plain$y, 1 - plain$y)
+fit <- logistf::logistf(
+  y ~ 0 + x, data = rows, weights = counts, offset = rep(plain$offset, 2){options}
+)"""
+
+
+def fit_code(call: Call, *, tight: bool = True) -> str:
+    """Return R code that leaves the fit in ``fit``."""
+    options = list(_TIGHT) if tight else []
+    if _tau(call) != 0.5:
+        options.append(f"modcontrol = logistf::logistf.mod.control(tau = {literal(_tau(call))})")
+    problem = Problem.of(design_of(call.arguments), get_family("binomial"))
+    response = problem.design.response
+    single = response is not None and response.values.ndim == 1 and not (response.values % 1).any()
+    if single and not problem.aliased.any():
+        return f"fit <- {model_code('logistf::logistf', call, options)}"
+    plain = model_code("glm", call, ["family = binomial"])
+    return _EXPANDED.format(plain=plain, options="".join(f",\n  {item}" for item in options))
+
+
+WITNESSES = [
+    Witness(
+        name="logistf",
+        function="firth",
+        packages=PACKAGES,
+        ask=ask,
+        compare=_compare,
+        code=lambda call: f"{fit_code(call)}\nsummary(fit)",
+        sensitivity=1e-6,
+    ),
+    Witness(
+        name="logistf-defaults",
+        function="firth",
+        packages=PACKAGES,
+        ask=lambda call: fits.ask_fit("logistf", "logistf_defaults", call, tau=_tau(call)),
+        compare=_compare_defaults,
+        code=lambda call: f"{fit_code(call, tight=False)}\nsummary(fit)",
+        primary=False,
+        sensitivity=1e-2,
+    ),
+]
+EXPORTS = {"firth": firth}
+QUESTIONS = {
+    "profile": lambda call, alpha: ask(call, alpha)["limits"],
+    "statistics": lambda call: ask(call)["statistic"],
+    "test": ask_test,
+    "predict": _predict,
+}

@@ -58,6 +58,7 @@ SAME = {
     "separator after the header": lines(HEADER + ",", *BODY),
     "empty first column": lines(*("," + row for row in CLEAN.splitlines())),
     "row names from pandas": EXPECTED.to_csv(),
+    "terminal colours": CLEAN.replace("café", "\x1b[32mcafé\x1b[0m"),
     "full-width digits": CLEAN.replace("19", "\uff11\uff19"),
 }
 

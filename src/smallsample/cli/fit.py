@@ -7,6 +7,7 @@ from typer import Option
 from smallsample.cli.model import METHOD_HELP, Formula, ModelOptions
 from smallsample.cli.output import Alpha, CheckOptions, OutputOptions
 from smallsample.cli.reading import File, FileOptions
+from smallsample.errors import InputError
 
 
 def fit(
@@ -28,14 +29,18 @@ def fit(
 
     Example: smallsample fit pima "diabetic ~ glu" --method logistf
     """
-    from smallsample.cli.fit_view import FitView
+    from smallsample.cli.view import TableView
     from smallsample.core.checks import check_alpha
 
     check_alpha(alpha)
     result = model.fit(file, formula, method, reading)
+    if output.plot and interval not in (None, result.default_interval):
+        raise InputError(f"--plot draws this fit's {result.default_interval} limits only.")
     if alpha == 0.05 and interval is None:
         output.show(result)
     else:
         limits = interval or result.default_interval
-        output.show(FitView(call=result.call, fit=result, alpha=alpha, method=limits))
+        facts = {"Limits": f"{100 * (1 - alpha):g}%, {limits.replace('wald', 'Wald')}"}
+        view = TableView.of(result, result.to_frame(alpha, limits), facts)
+        output.show(view, plot=lambda: result.plot(alpha=alpha))
     check.run(result, output)

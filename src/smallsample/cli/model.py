@@ -8,10 +8,11 @@ from typer import Argument, Option
 import smallsample
 from smallsample.cli.groups import given, refuse_options
 from smallsample.cli.reading import FileOptions, names_in
-from smallsample.cli.values import named_numbers
+from smallsample.cli.values import named_numbers, number, pairs
 from smallsample.errors import InputError
 
 if TYPE_CHECKING:
+    from smallsample.formula.syntax import Node
     from smallsample.models.fit import Fit
 
 METHOD_HELP = (
@@ -22,6 +23,12 @@ Formula = Annotated[str, Argument(metavar="FORMULA", help='An R formula, such as
 Estimator = Annotated[
     str | None, Option("--fit", metavar="METHOD", help=f"How to fit the model: {METHOD_HELP}")
 ]
+Weights = Annotated[str | None, Option(metavar="COLUMN", help="The weight of each row.")]
+Offset = Annotated[str | None, Option(metavar="COLUMN", help="An offset.")]
+At = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=VALUE", help="Hold another covariate at a value. Repeatable."),
+]
 
 _GLM = ("family", "link", "weights", "offset")
 _METHODS = {  # the library's function for each method, and the options that it takes
@@ -30,16 +37,16 @@ _METHODS = {  # the library's function for each method, and the options that it 
     "logistf": ("firth", ("weights", "offset")),
     "cauchy": ("glm", _GLM),
     "glmm": ("glmm", (*_GLM, "nodes")),
-    "gee": ("gee", (*_GLM, "cluster", "correlation")),
-    "qem": ("qem", ("cluster",)),
+    "gee": ("gee", (*_GLM, "cluster", "correlation", "waves", "correction", "expand")),
+    "qem": ("qem", ("cluster", "weights", "offset")),
     "nls": ("nls", ("family", "weights", "start", "lower", "upper")),
 }
 _LOGISTIC = {"family": "binomial", "link": "logit"}
 
 
 @dataclass(frozen=True)
-class ModelOptions:
-    """The options of the fitting functions."""
+class GLMOptions:
+    """The options of `glm`."""
 
     family: Annotated[
         Literal["binomial", "poisson", "gaussian"] | None,
@@ -48,8 +55,14 @@ class ModelOptions:
     link: Annotated[
         str | None, Option(metavar="NAME", help="The link, such as probit or cloglog.")
     ] = None
-    weights: Annotated[str | None, Option(metavar="COLUMN", help="Prior weights.")] = None
-    offset: Annotated[str | None, Option(metavar="COLUMN", help="An offset.")] = None
+    weights: Weights = None
+    offset: Offset = None
+
+
+@dataclass(frozen=True)
+class ModelOptions(GLMOptions):
+    """The options of all the fitting functions."""
+
     nodes: Annotated[
         int | None, Option(metavar="N", help="glmm: quadrature nodes; 1 is Laplace.")
     ] = None
@@ -57,7 +70,20 @@ class ModelOptions:
         str | None, Option(metavar="COLUMN", help="gee, qem: the cluster of each row.")
     ] = None
     correlation: Annotated[
-        str | None, Option(metavar="NAME", help="gee: the working correlation.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="gee: exchangeable (the default), independence, ar1 or unstructured.",
+        ),
+    ] = None
+    waves: Annotated[
+        str | None, Option(metavar="COLUMN", help="gee: the order of a cluster's rows.")
+    ] = None
+    correction: Annotated[
+        str | None, Option(metavar="NAME", help="gee: mancl-derouen or kauermann-carroll.")
+    ] = None
+    expand: Annotated[
+        bool | None, Option("--expand", help="gee: fit counts as one row a subject.")
     ] = None
     start: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE,...", help="nls: start values.")
@@ -76,7 +102,7 @@ class ModelOptions:
         options = self._options(method, accepted)
         if function == "glm":
             options["method"] = method
-        used = names_in(formula, self.weights, self.offset, self.cluster)
+        used = names_in(formula, self.weights, self.offset, self.cluster, self.waves)
         # In a curve, a name that is no column is a parameter.
         data = reading.read(file, used, loosely=method != "nls")
         fit: Fit = getattr(smallsample, function)(formula, data, **options)
@@ -114,7 +140,27 @@ class ModelOptions:
         return options
 
 
-def _has_random_term(node: Any) -> bool:
+def refuse_fitting_method(method: str | None) -> None:
+    """Point to --fit where --method, which in `fit` names the estimator, names something else."""
+    if method in _METHODS:
+        raise InputError(f"--method chooses the limits here. For the model, give --fit {method}.")
+
+
+def held_values(texts: list[str] | None, fit: "Fit") -> dict[str, Any] | None:
+    """Read --at, giving each value the type of its column."""
+    from pandas.api.types import is_bool_dtype, is_numeric_dtype
+
+    held: dict[str, Any] = dict(pairs(texts, "--at"))
+    frame = fit.design.frame
+    for name in [name for name in held if name in frame.columns]:
+        if is_bool_dtype(frame[name]):
+            held[name] = {"true": True, "false": False}.get(held[name].lower(), held[name])
+        elif is_numeric_dtype(frame[name]):
+            held[name] = number(held[name], f"--at {name}")
+    return held or None
+
+
+def _has_random_term(node: "Node") -> bool:
     from smallsample.formula.syntax import is_call, unchain
 
     first, rest = unchain(node, frozenset("+-"))

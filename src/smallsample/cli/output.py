@@ -3,6 +3,7 @@
 import io
 import re
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     from smallsample.core.result import Result
 
 Alpha = Annotated[float, Option(metavar="RATE", help="The error rate: 0.05 gives 95% confidence.")]
+Alternative = Annotated[
+    Literal["two-sided", "less", "greater"] | None, Option(help="By default two-sided.")
+]
 Seed = Annotated[int | None, Option(metavar="N", min=0, help="The seed for random numbers.")]
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -53,11 +57,17 @@ class OutputOptions:
         suffix = self.output.suffix.lower()[1:] if self.output else ""
         return self.format or (suffix if suffix in ("csv", "json") else "table")
 
-    def show(self, result: "Result") -> None:
-        """Give a result. CSV has no place for its notes, so they go to standard error."""
+    def show(self, result: "Result", plot: Callable[[], object] | None = None) -> None:
+        """Give a result. CSV has no place for its notes, so they go to standard error.
+
+        `plot` draws the picture, where that is not the result's own.
+        """
         from smallsample.core.files import write_atomically
 
-        picture = _draw(result, self.plot.suffix.lower()[1:]) if self.plot else b""
+        plot = plot or getattr(result, "plot", None)
+        if self.plot and plot is None:
+            raise InputError(f"This result has no plot ({result.title}).")
+        picture = _draw(plot, self.plot.suffix.lower()[1:]) if self.plot and plot else b""
         if self.form == "csv":
             text = safe_csv(result.to_frame())
             for remark in result.remarks():
@@ -84,9 +94,15 @@ class CheckOptions:
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Write the comparison with R as an HTML page.")
     ] = None
+    witness: Annotated[
+        list[str] | None,
+        Option(metavar="TOOL", help="The R tool to ask in place of the usual one, or all."),
+    ] = None
 
     def __post_init__(self) -> None:
         check_destination(self.report)
+        if self.witness and not (self.check_r or self.report):
+            raise InputError("--witness needs --check-r or --report.")
 
     def run(self, result: "Result", output: OutputOptions) -> None:
         """Compare, and exit with status 1 on a disagreement.
@@ -98,7 +114,8 @@ class CheckOptions:
             return
         from smallsample.r.checking import crosscheck
 
-        check = crosscheck(result, source="live" if self.check_r else "auto")
+        witnesses = "all" if self.witness == ["all"] else self.witness or ()
+        check = crosscheck(result, witnesses=witnesses, source="live" if self.check_r else "auto")
         beside_result = output.form == "table" or output.output is not None
         print(f"\n{check.summary()}", file=sys.stdout if beside_result else sys.stderr, flush=True)
         if self.report:
@@ -125,14 +142,12 @@ def safe_csv(table: "pd.DataFrame") -> str:
     return cells.to_csv(index=False, lineterminator="\n")
 
 
-def _draw(result: "Result", kind: str) -> bytes:
+def _draw(plot: Callable[[], object], kind: str) -> bytes:
     from smallsample.core.checks import require
 
-    if not hasattr(result, "plot"):
-        raise InputError(f"This result has no plot ({result.title}).")
     require("matplotlib", extra="plot", purpose="Plotting").use("agg")
     pyplot = require("matplotlib.pyplot", extra="plot", purpose="Plotting")
-    result.plot()
+    plot()
     picture = io.BytesIO()
     pyplot.gcf().savefig(picture, format=kind, dpi=150)
     pyplot.close()

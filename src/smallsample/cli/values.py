@@ -37,12 +37,17 @@ def named_numbers(texts: Iterable[str] | None, option: str) -> dict[str, float] 
     return {name: number(value, option) for name, value in pairs(texts, option).items()} or None
 
 
-def named_ranges(texts: Iterable[str], option: str) -> dict[str, tuple[float, float]]:
-    """Read NAME=LOW:HIGH pairs. A comma may stand for the colon."""
-    ranges = {}
-    for name, value in pairs(texts, option).items():
+def named_ranges(
+    texts: Iterable[str] | None, option: str
+) -> dict[str, tuple[float, float] | None] | None:
+    """Read NAME=LOW:HIGH pairs, with None for a bare NAME. A comma may stand for the colon."""
+    texts = list(texts or ())
+    ranges: dict[str, tuple[float, float] | None] = {
+        text: None for text in texts if "=" not in text
+    }
+    for name, value in pairs([text for text in texts if "=" in text], option).items():
         ends = re.split("[:,]", value)
         if len(ends) != 2:
             raise InputError(f"{option} takes NAME=LOW:HIGH, not '{name}={value}'.")
         ranges[name] = (number(ends[0], option), number(ends[1], option))
-    return ranges
+    return ranges or None

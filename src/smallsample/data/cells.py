@@ -12,6 +12,7 @@ Row = tuple[int, list[Cell]]
 MISSING = frozenset({"", "NA", "."})
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff"))
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # left in text copied from a terminal
 _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: ord("-")}
 _SPACERS = " '\u2019\xa0\u202f"
 _OTHER_MARK = {".": ",", ",": "."}
@@ -32,6 +33,8 @@ def clean(cell: Cell) -> Cell:
     """Drop stray spaces and invisible characters, and join accents to their letters."""
     if not isinstance(cell, str):
         return cell
+    if "\x1b" in cell:
+        cell = _COLOUR.sub("", cell)
     if cell.isascii():
         return cell.replace("\0", "").strip()
     return unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()

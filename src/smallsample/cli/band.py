@@ -1,0 +1,94 @@
+"""The `band` command."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from typer import Option
+
+import smallsample
+from smallsample.cli.groups import given, refuse_options
+from smallsample.cli.model import (
+    At,
+    Estimator,
+    Formula,
+    ModelOptions,
+    held_values,
+    refuse_fitting_method,
+)
+from smallsample.cli.output import Alpha, CheckOptions, OutputOptions, Seed
+from smallsample.cli.reading import File, FileOptions
+from smallsample.cli.simultaneous import Compare, Rank
+from smallsample.cli.values import named_ranges
+
+
+@dataclass(frozen=True)
+class BandOptions:
+    """How a band is computed and shown."""
+
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="tube (the default), tube-centered, tube-corrected, tube-corrected-2, exact, "
+            "restricted-scheffe, scheffe, pointwise, likelihood (the default for nls), ellipsoid "
+            "or monte-carlo.",
+        ),
+    ] = None
+    scale: Annotated[
+        Literal["response", "link"] | None, Option(help="By default the response.")
+    ] = None
+    points: Annotated[int | None, Option(metavar="N", help="Points on each axis.")] = None
+    rank: Rank = None
+    sampler: Annotated[
+        Literal["boundary", "normal", "uniform"] | None,
+        Option(help="monte-carlo: how to draw; by default on the boundary."),
+    ] = None
+    draws: Annotated[int | None, Option(metavar="N", help="monte-carlo: how many draws.")] = None
+
+
+def band(
+    *,
+    file: File,
+    formula: Formula,
+    over: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=LOW:HIGH",
+            help="A covariate's range; NAME alone is that of the data. Repeatable; by default "
+            "every numeric covariate.",
+        ),
+    ] = None,
+    at: At = None,
+    options: BandOptions,
+    alpha: Alpha = 0.05,
+    seed: Seed = None,
+    effective_dose: Annotated[
+        list[float] | None,
+        Option(metavar="RESPONSE", help="Show the doses that give this response. Repeatable."),
+    ] = None,
+    compare: Compare = False,
+    estimator: Estimator = None,
+    model: ModelOptions,
+    output: OutputOptions,
+    check: CheckOptions,
+    reading: FileOptions,
+) -> None:
+    """A confidence band for a linear or nonlinear curve.
+
+    Example: smallsample band pima "diabetic ~ glu" --over glu=140:199
+    """
+    refuse_fitting_method(options.method)
+    own = given(**vars(options))
+    if compare:
+        refuse_options(own | given(effective_dose=effective_dose), "--compare")
+    ranges = named_ranges(over, "--over")
+    fit = model.fit(file, formula, estimator, reading)
+    shared = given(at=held_values(at, fit), alpha=alpha, seed=seed)
+    if compare:
+        box = ranges or smallsample.band(fit, method="pointwise", points=2, **shared).over
+        result = smallsample.compare_methods(fit, over=box, **shared)
+    else:
+        result = smallsample.band(fit, ranges, **shared, **own)
+    shown = result.effective_dose(effective_dose) if effective_dose else result
+    output.show(shown, plot=getattr(shown, "plot", result.plot))
+    check.run(result, output)

@@ -1,0 +1,93 @@
+"""The `exact` command."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from typer import Option
+
+import smallsample
+from smallsample.cli.groups import given, refuse_options
+from smallsample.cli.model import Formula, Offset, Weights
+from smallsample.cli.output import Alpha, Alternative, CheckOptions, OutputOptions, Seed
+from smallsample.cli.reading import File, FileOptions, names_in
+
+
+@dataclass(frozen=True)
+class ExactOptions:
+    """The options that `exact_logit` and `exact_clustered` share."""
+
+    interest: Annotated[
+        list[str] | None,
+        Option(metavar="TERM", help="A term of interest. Repeatable; by default every slope."),
+    ] = None
+    joint: Annotated[
+        list[str] | None, Option(metavar="TERM", help="A term of the joint test. Repeatable.")
+    ] = None
+    method: Annotated[
+        Literal["auto", "enumerate", "mcmc"] | None,
+        Option(help="By default auto, which enumerates where it can."),
+    ] = None
+    test: Annotated[
+        Literal["twice", "probability", "score", "mid-p"] | None,
+        Option(help="By default twice the smaller tail."),
+    ] = None
+    alternative: Alternative = None
+    interval: Annotated[
+        Literal["exact", "mid-p"] | None, Option(help="The kind of limits; by default the test's.")
+    ] = None
+    estimator: Annotated[
+        Literal["cmle", "mue"] | None,
+        Option(help="Conditional maximum likelihood (the default), or median unbiased."),
+    ] = None
+    alpha: Alpha = 0.05
+    offset: Offset = None
+    memory_limit: Annotated[
+        float | None, Option(metavar="GB", help="The most memory for an enumeration.")
+    ] = None
+    draws: Annotated[int | None, Option(metavar="N", help="Markov chain draws a term.")] = None
+    seed: Seed = None
+
+
+def exact(
+    *,
+    file: File,
+    formula: Formula,
+    clustered: Annotated[
+        bool, Option("--clustered", help="Each row is a cluster, with a cbind response.")
+    ] = False,
+    cluster: Annotated[
+        str | None, Option(metavar="COLUMN", help="Each row is a subject, in this cluster.")
+    ] = None,
+    strata: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Matched sets. Repeatable.")
+    ] = None,
+    weights: Weights = None,
+    options: ExactOptions,
+    odds_ratios: Annotated[
+        bool, Option("--odds-ratios", help="Show odds ratios in place of coefficients.")
+    ] = False,
+    output: OutputOptions,
+    check: CheckOptions,
+    reading: FileOptions,
+) -> None:
+    """Exact logistic regression, for independent or clustered data.
+
+    Example: smallsample exact corneal "cbind(rejected, grafts - rejected) ~ older" --clustered
+    """
+    from smallsample.cli.view import TableView
+
+    independent = given(strata=strata, weights=weights)
+    if clustered or cluster:
+        refuse_options(independent, "clustered data")
+    data = reading.read(file, names_in(formula, cluster, weights, options.offset, *(strata or ())))
+    shared = given(**vars(options))
+    if clustered or cluster:
+        result = smallsample.exact_clustered(formula, data, cluster=cluster, **shared)
+    else:
+        result = smallsample.exact_logit(formula, data, **independent, **shared)
+    if odds_ratios:
+        view = TableView.of(result, result.odds_ratios(), {"Scale": "odds ratio"})
+        output.show(view, plot=result.plot)
+    else:
+        output.show(result)
+    check.run(result, output)

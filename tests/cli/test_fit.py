@@ -1,0 +1,91 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import smallsample as ss
+
+PIMA = "diabetic ~ glu"
+LITTERS = "cbind(survived, died) ~ treated"
+CURVE = "bmi ~ a * skin^b"
+
+
+@pytest.mark.parametrize(
+    ("name", "formula", "flags", "function", "options"),
+    [
+        ("pima", PIMA, "", "glm", {}),
+        (
+            "pima",
+            PIMA,
+            "--method firth --link probit",
+            "glm",
+            {"method": "firth", "link": "probit"},
+        ),
+        (
+            "pima",
+            PIMA,
+            "--method cauchy --offset ped",
+            "glm",
+            {"method": "cauchy", "offset": "ped"},
+        ),
+        ("pima", PIMA, "--method logistf --family binomial", "firth", {}),
+        ("pima", "npreg ~ bmi", "--family poisson", "glm", {"family": "poisson"}),
+        ("pima", "diabetic ~ I(glu > 130 | bp > 75)", "--weights age", "glm", {"weights": "age"}),
+        ("teratology", f"{LITTERS} + (1 | litter)", "--nodes 1", "glmm", {"nodes": 1}),
+        ("teratology", LITTERS, "--cluster litter", "gee", {"cluster": "litter"}),
+        ("teratology", LITTERS, "--method qem", "qem", {}),
+        ("pima", CURVE, "--start a=10,b=0.4", "nls", {"start": {"a": 10, "b": 0.4}}),
+        ("pima", "bmi ~ SSmicmen(skin, top, half)", "", "nls", {}),
+    ],
+)
+def test_the_command_gives_the_librarys_fit(run, name, formula, flags, function, options):
+    expected = getattr(ss, function)(formula, ss.datasets.load(name), **options)
+    run(f"fit {name} '{formula}' {flags} --format csv").assert_gives(expected.to_frame())
+
+
+def test_other_limits_are_shown_and_labelled_in_every_format(run):
+    line = f"fit pima '{PIMA}' --alpha 0.1 --interval wald"
+    expected = ss.glm(PIMA, ss.datasets.load("pima")).to_frame(0.1, "wald")
+    run(f"{line} --format csv").assert_gives(expected)
+    text = run(line).out
+    assert "90%, Wald" in text
+    assert f"{expected['lower'][1]:.6g}" in text
+    document = json.loads(run(f"{line} --format json").out)
+    assert document["table"][1]["lower"] == expected["lower"][1]
+    assert "90%" in document["title"]
+
+
+def test_separation_is_a_warning_on_standard_error(run):
+    outcome = run("fit corneal 'cbind(rejected, grafts - rejected) ~ older' --format csv")
+    assert outcome.table["estimate"][1] == float("inf")
+    assert outcome.err.startswith("Warning: ")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("pima 'diabetic ~ gluc'", "'glu'"),
+        ("pima 'diabetic ~ (glu'", "Cannot read"),
+        ("pima 'age ~ glu'", "age"),
+        (f"pima '{PIMA}' --method frith", "Did you mean 'firth'"),
+        (f"pima '{PIMA}' --method logistf --link probit", "--link does not apply"),
+        (f"pima '{PIMA}' --nodes 5", "--nodes does not apply"),
+        (f"pima '{PIMA}' --method gee", "--cluster"),
+        (f"pima '{PIMA}' --alpha 95", "alpha"),
+        (f"pima '{PIMA}' --interval wald --plot p.png", "--plot"),
+        (f"pima '{CURVE}' --start a=ten", "needs a number"),
+        (f"pima '{CURVE}' --start a", "NAME=VALUE"),
+        (f"pima '{CURVE}' --start a=1 --start a=2", "twice"),
+    ],
+)
+def test_bad_input(run, line, cause):
+    run(f"fit {line}").assert_refused(cause)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [("-1,3,1", "negative"), ("1.5,3,1", "whole"), ("1,3,Inf", "infinite"), ("1,3,NA", "missing")],
+)
+def test_bad_data(run, rows, cause):
+    Path("t.csv").write_text(f"yes,no,x\n{rows}\n")
+    run("fit t.csv 'cbind(yes, no) ~ x'").assert_refused(cause)

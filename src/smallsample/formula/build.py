@@ -150,7 +150,7 @@ class _Builder:
         needed = {*self.predictor_labels, *self.terms.offsets, self.terms.response}
         if not len(self.table):
             raise DataError("The data have no rows.")
-        width = 0
+        basis_columns = 0
         for label, node in self.terms.variables.items():
             self.used.update(name for name in variables(node) if name in self.positions)
             if label not in needed and isinstance(node, Name):
@@ -159,12 +159,9 @@ class _Builder:
                 continue
             value = evaluate_variable(self.evaluator, label, node, len(self.table))
             self.values[label], self.missing[label] = value, is_missing(value)
-            width += (
-                len(value.names)
-                if isinstance(value, Matrix) and label != self.terms.response
-                else 0
-            )
-            check_size(len(self.table), width, "The model matrix")
+            if isinstance(value, Matrix) and label != self.terms.response:
+                basis_columns += len(value.names)
+                check_size(len(self.table), basis_columns, "The model matrix")
             if not isinstance(node, Name):
                 self._report_new_gaps(label)
 

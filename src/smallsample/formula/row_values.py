@@ -15,7 +15,7 @@ from smallsample.formula.values import Array, Codes, as_numbers
 def shape_of(role: str, given: Any) -> tuple[int, ...]:
     """Return the shape of an array or of nested lists."""
     try:
-        return np.shape(given)
+        return tuple(np.shape(given))
     except ValueError:
         raise DataError(f"{role} is ragged: its rows differ in length.") from None
 

@@ -32,6 +32,7 @@ _EXPORTS = {
         "SmallSampleWarning",
     ),
     "numerics.chi": ("chi_expectation",),
+    "formula": ("model_matrix",),
     "models.fit": ("Fit",),
     "models.glm": ("GLMFit", "glm"),
     "models.firth": ("FirthFit", "firth"),

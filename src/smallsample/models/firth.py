@@ -17,8 +17,7 @@ from smallsample.errors import ConvergenceWarning, InputError, warn
 from smallsample.models.families import get_family
 from smallsample.models.generalised import GeneralisedFit, convergence_notes
 from smallsample.models.inputs import record_model
-from smallsample.models.kernel.profile import Profile
-from smallsample.models.kernel.solve import penalised
+from smallsample.models.penalised import fit_penalised
 from smallsample.models.problem import Problem
 
 
@@ -50,8 +49,7 @@ class FirthFit(GeneralisedFit):
     def _statistics(self) -> Floats:
         if not self.engine.native:
             return np.asarray(self.engine.ask(self.call, "statistics"), dtype=float)
-        width = len(self.profiler.point)
-        statistics = self.ratio_statistics(self.profiler.maxima(np.eye(width), np.zeros(width)))
+        statistics = self.ratio_statistics(self.profiler.zero_maxima[1])
         if np.isnan(statistics).any():
             warn(_FAILED_TESTS, ConvergenceWarning)
         return self.problem.widen(statistics)
@@ -82,21 +80,31 @@ _FAILED_TESTS = "A restricted fit failed, so the test that needs it has no p-val
 
 
 def firth(
-    formula: Any, data: Any, *, weights: Any = None, offset: Any = None, tau: float = 0.5
+    formula: Any,
+    data: Any,
+    *,
+    weights: Any = None,
+    offset: Any = None,
+    tau: float = 0.5,
+    search: bool = True,
 ) -> FirthFit:
     """Fit Firth's logistic regression as ``logistf`` does, to a formula or to arrays ``(y, X)``.
 
     The estimates are finite even if the data are separated. ``weights`` are case weights, and a
     ``cbind(yes, no)`` response counts as that many single rows. ``tau`` multiplies the log
     determinant of the information; 1/2 removes the leading term of the bias.
+
+    Rows of very high leverage can give the penalised likelihood several maxima. The fit, its
+    tests and its limits then use the highest that is found; ``search=False`` keeps the first.
     """
     if check_number("tau", tau) <= 0:
         raise InputError(f"tau must be positive, not {tau!r}; for no penalty use glm().")
     options = {"weights": weights, "offset": offset} | ({} if tau == 0.5 else {"tau": tau})
+    options |= {} if search else {"search": False}
     call, design = record_model("firth", formula, data, **options)
     problem = Problem.of(design, get_family("binomial"))
-    solved = penalised(problem.penalised(tau), augmented=True)
-    profiler = Profile.around(solved.likelihood, solved.points[0])
+    mode = fit_penalised(problem, tau, augmented=True, search=search)
+    solved, profiler = mode.solved, mode.profiler
     params, covariance = problem.label(solved.coefficients[0], solved.covariance[0])
     fit = FirthFit(
         call=call,
@@ -107,7 +115,7 @@ def firth(
         n_dropped=design.n_dropped,
         converged=bool(solved.converged[0]),
         tau=float(tau),
-        notes=design.notes + convergence_notes(bool(solved.converged[0])),
+        notes=design.notes + mode.notes + convergence_notes(bool(solved.converged[0])),
     )
     vars(fit).update(design=design, problem=problem, profiler=profiler)
     return fit

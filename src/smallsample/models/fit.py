@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from smallsample.core.checks import check_alpha, check_choice
+from smallsample.core.labels import labels
 from smallsample.core.plotting import axes, literal
 from smallsample.core.record import record
 from smallsample.core.result import Result
@@ -22,8 +23,6 @@ from smallsample.models.links import LINKS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-LIMIT_FOUND, LIMIT_INFINITE, LIMIT_FAILED, LIMIT_ALIASED = "ok", "infinite", "failed", "aliased"
 
 
 @record
@@ -94,13 +93,12 @@ class Fit(Result):
         alpha = check_alpha(alpha)
         method = self.default_interval if method is None else method
         if check_choice("method", method, ("profile", "wald", "t")) == "profile":
-            table = self._profile_table(alpha)
-            limits = np.column_stack([table["lower"].to_numpy(), table["upper"].to_numpy()])
+            limits = self._profile_limits(alpha).copy()
         else:
             spread = self._quantile(alpha, method) * self.bse.to_numpy()
             with np.errstate(invalid="ignore"):
                 limits = self.params.to_numpy()[:, None] + spread[:, None] * [-1, 1]
-        return pd.DataFrame(limits, index=self.params.index, columns=_LIMIT_COLUMNS)
+        return pd.DataFrame(limits, self.params.index, labels(("lower", "upper")), copy=False)
 
     def _quantile(self, alpha: float, method: str) -> float:
         if method == "wald":
@@ -111,31 +109,37 @@ class Fit(Result):
 
     def profile_limits(self, alpha: float = 0.05) -> pd.DataFrame:
         """Profile likelihood limits, each with its status: ok, infinite, failed or aliased."""
-        return self._profile_table(check_alpha(alpha)).copy()
+        table = self.conf_int(alpha, "profile")
+        status = np.where(np.isinf(table), "infinite", np.where(table.isna(), "failed", "ok"))
+        status[self.aliased] = "aliased"
+        return table.assign(lower_status=status[:, 0], upper_status=status[:, 1])
 
     def profile(self, alpha: float) -> Floats:
         """Compute the (p, 2) profile limits: infinite where unbounded, NaN where not found."""
         raise InputError(f"Profile limits are not defined for this fit ({self.title}); use 'wald'.")
 
     @cached_property
-    def _profiles(self) -> dict[float, pd.DataFrame]:
+    def _profiles(self) -> dict[float, Floats]:
         return {}
 
-    def _profile_table(self, alpha: float) -> pd.DataFrame:
+    def _profile_limits(self, alpha: float) -> Floats:
         if alpha not in self._profiles:
             if self.engine.native:
                 limits = self.profile(alpha)
             else:
                 limits = np.asarray(self.engine.ask(self.call, "profile", alpha=alpha), dtype=float)
-            status = np.where(np.isinf(limits), LIMIT_INFINITE, LIMIT_FOUND).astype(object)
-            status[np.isnan(limits)] = LIMIT_FAILED
-            status[self.aliased] = LIMIT_ALIASED
-            columns = {"lower": limits[:, 0], "upper": limits[:, 1]}
-            columns |= {"lower_status": status[:, 0], "upper_status": status[:, 1]}
-            self._profiles[alpha] = pd.DataFrame(columns, index=self.params.index)
-            if (status == LIMIT_FAILED).any():
-                warn(_failed_limits(self._profiles[alpha])[0], AccuracyWarning)
+            self._profiles[alpha] = limits
+            for message in self._failures(limits):
+                warn(message, AccuracyWarning)
         return self._profiles[alpha]
+
+    def _failures(self, limits: Floats) -> list[str]:
+        failed = [
+            f"{self.params.index[row]} ({('lower', 'upper')[side]})"
+            for row, side in np.argwhere(np.isnan(limits))
+            if not self.aliased[row]
+        ]
+        return [f"These profile limits were not found: {', '.join(failed)}."] if failed else []
 
     @property
     def aliased(self) -> Bools:
@@ -200,7 +204,7 @@ class Fit(Result):
             names = ", ".join(self.params.index[self.aliased])
             remarks.append(f"Aliased with earlier columns, and so not estimated: {names}.")
         if self.default_interval == "profile":
-            remarks += _failed_limits(self._profile_table(0.05))
+            remarks += self._failures(self._profile_limits(0.05))
         return remarks
 
     def plot(self, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
@@ -221,15 +225,3 @@ class Fit(Result):
         ax.set(xlim=(left, right), ylim=(len(rows) - 0.5, -0.5))
         ax.set_xlabel(f"Estimate and {100 * (1 - alpha):g}% limits")
         return ax
-
-
-_LIMIT_COLUMNS = pd.Index(["lower", "upper"])
-
-
-def _failed_limits(table: pd.DataFrame) -> list[str]:
-    failed = [
-        f"{term} ({side})"
-        for side in ("lower", "upper")
-        for term in table.index[table[f"{side}_status"] == LIMIT_FAILED]
-    ]
-    return [f"These profile limits were not found: {', '.join(failed)}."] if failed else []

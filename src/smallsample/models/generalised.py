@@ -67,7 +67,7 @@ class GeneralisedFit(Fit):
         if not self.penalty and self.limit is not None:
             return Profile(likelihood, self.limit.point, self.limit.supremum)
         point = likelihood.basis.forward @ self.params.to_numpy()[~self.problem.aliased]
-        return Profile.around(likelihood, point)
+        return Profile.around(likelihood, point, search=self.call.arguments.get("search", True))
 
     def profile(self, alpha: float) -> Floats:
         profiler = self.profiler

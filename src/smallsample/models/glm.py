@@ -18,6 +18,7 @@ from smallsample.models.families import get_family
 from smallsample.models.generalised import GeneralisedFit, convergence_notes
 from smallsample.models.inputs import record_model
 from smallsample.models.kernel.solve import METHODS, solve
+from smallsample.models.penalised import fit_penalised
 from smallsample.models.problem import Problem
 from smallsample.models.separation import REMEDIES, describe, find_limit
 
@@ -26,6 +27,8 @@ _METHOD_NAMES = {
     "firth": "mean bias reduction",
     "cauchy": "Cauchy priors",
 }
+# With these links, reducing the bias is the same as Jeffreys' penalty.
+_JEFFREYS_LINKS = ("logit", "log")
 _NO_VARIANCE = "No residual degrees of freedom are left, so the variance cannot be estimated."
 
 
@@ -52,7 +55,7 @@ class GLMFit(GeneralisedFit):
     def penalty(self) -> float | None:
         if self.method == "ml" or self.family == "gaussian":
             return 0.0
-        return 0.5 if self.method == "firth" and self.link in ("logit", "log") else None
+        return 0.5 if self.method == "firth" and self.link in _JEFFREYS_LINKS else None
 
     @property
     def default_interval(self) -> str:
@@ -156,9 +159,13 @@ def glm(
         offset=offset,
     )
     problem = Problem.of(design, distribution, keep_aliased=method == "cauchy")
-    solved = problem.solve(method)
+    notes = design.notes
+    if method == "firth" and distribution.link.name in _JEFFREYS_LINKS:
+        mode = fit_penalised(problem, 0.5, augmented=False)
+        solved, notes = mode.solved, notes + mode.notes
+    else:
+        solved = problem.solve(method)
     limit = find_limit(problem) if solved.separated[0] else None
-    notes: tuple[str, ...] = ()
     if limit is None:
         estimates, covariance = solved.coefficients[0], solved.covariance[0]
         eta, converged = solved.likelihood.predictor(solved.points)[0], bool(solved.converged[0])
@@ -168,8 +175,8 @@ def glm(
             limit.predictor,
             limit.converged,
         )
-        notes = (f"{describe(limit.infinite)} {REMEDIES[family]}",)
-        warn(notes[0], SeparationWarning)
+        notes += (f"{describe(limit.infinite)} {REMEDIES[family]}",)
+        warn(notes[-1], SeparationWarning)
     deviance, spare = float(_deviances(problem, eta).sum()), problem.nobs - len(estimates)
     dispersion = 1.0 if family != "gaussian" else deviance / spare if spare else np.nan
     if np.isnan(dispersion):
@@ -191,7 +198,7 @@ def glm(
         deviance=deviance,
         dispersion=dispersion,
         infinite={} if limit is None else limit.infinite,
-        notes=design.notes + notes + convergence_notes(converged),
+        notes=notes + convergence_notes(converged),
     )
     vars(fit).update(design=design, problem=problem, **({"limit": limit} if method == "ml" else {}))
     return fit

@@ -16,7 +16,8 @@ def design_of(arguments: Mapping[str, Any]) -> Design:
     formula, data = arguments["formula"], arguments["data"]
     weights, offset = arguments.get("weights"), arguments.get("offset")
     if isinstance(formula, str):
-        return build_design(formula, data, weights=weights, offset=offset)
+        as_written = arguments.get("method") == "cauchy"  # bayesglm does not sort terms by order
+        return build_design(formula, data, weights=weights, offset=offset, keep_order=as_written)
     return design_from_arrays(formula, data, weights=weights, offset=offset)
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from smallsample.core.labels import labels
 from smallsample.core.types import Bools, Floats
 from smallsample.errors import DataError
 from smallsample.formula import Design
@@ -43,7 +44,7 @@ class Problem:
     @cached_property
     def names(self) -> pd.Index[str]:
         """The names of all columns."""
-        return pd.Index(self.design.names)
+        return labels(self.design.names)
 
     @property
     def nobs(self) -> int:
@@ -86,4 +87,5 @@ class Problem:
     def label(self, estimates: Floats, covariance: Floats) -> tuple[pd.Series[float], pd.DataFrame]:
         """Estimates and their covariance under the names of all columns."""
         names, wide = self.names, self.widen(covariance, square=True)
-        return pd.Series(self.widen(estimates), names), pd.DataFrame(wide, names, names)
+        params = pd.Series(self.widen(estimates), names, copy=False)
+        return params, pd.DataFrame(wide, names, names, copy=False)

@@ -10,7 +10,7 @@ import numpy as np
 
 from smallsample.core.types import Bools, Floats, Ints
 from smallsample.models.kernel.basis import apply, dot, invert
-from smallsample.models.kernel.likelihood import Likelihood
+from smallsample.models.kernel.likelihood import Likelihood, State
 
 STEP_TOLERANCE = 1e-10
 """A fit has converged when its next step is this small beside the linear predictor."""
@@ -19,6 +19,7 @@ _PLAIN_STEPS = 20
 _SAFEGUARDED_STEPS = 500
 _FIRST_RADIUS = 4.0
 _SECANTS = 8
+_MOST_NOISE = 1e-3
 
 
 class Solution(NamedTuple):
@@ -94,15 +95,17 @@ def safeguarded(
     points, state = start.copy(), likelihood.evaluate(start)
     values, gradients, curvatures = state.value, state.gradient, state.curvature
     moves, changes = np.zeros((2, batch, _SECANTS if likelihood.tau else 0, width))
+    noise = _penalty_noise(likelihood, state)
     radius, converged = np.full(batch, _FIRST_RADIUS), np.zeros(batch, dtype=bool)
-    active = np.flatnonzero(np.isfinite(values))
+    active = np.flatnonzero(is_sound(likelihood, state))
     for _ in range(_SAFEGUARDED_STEPS):
         if not active.size:
             break
         corrected = _secant_updates(curvatures[active], moves[active], changes[active])
         steps = _constrained_steps(corrected, gradients[active], free[active])
         promised = dot(steps, gradients[active])
-        done = negligible(steps, points[active]) | (np.abs(promised) <= max(gain, 1e-22))
+        least = np.maximum(max(gain, 1e-22), (10 * noise[active]) ** 2)
+        done = negligible(steps, points[active]) | (np.abs(promised) <= least)
         converged[active[done]] = True
         going = ~done & (radius[active] > 1e-13) & np.isfinite(promised)
         active, steps = active[going], steps[going]
@@ -112,7 +115,8 @@ def safeguarded(
         taken = np.minimum(length, radius[active])
         steps *= (taken / length)[:, None]
         trial = likelihood.select(active).evaluate(points[active] + steps)
-        uphill = trial.value > _less_rounding(values[active])
+        uphill = trial.value > _less_rounding(values[active]) - noise[active]
+        uphill &= is_sound(likelihood, trial)
         radius[active] = np.where(uphill, np.maximum(radius[active], 2 * taken), taken / 4)
         moved = active[uphill]
         if likelihood.tau:
@@ -120,12 +124,28 @@ def safeguarded(
             changes[moved] = _pushed(changes[moved], gradients[moved] - trial.gradient[uphill])
         points[moved] += steps[uphill]
         values[moved], gradients[moved] = trial.value[uphill], trial.gradient[uphill]
-        curvatures[moved] = trial.curvature[uphill]
+        curvatures[moved], noise[moved] = (
+            trial.curvature[uphill],
+            _penalty_noise(likelihood, trial)[uphill],
+        )
     return Solution(points, values, converged), gradients
+
+
+def is_sound(likelihood: Likelihood, state: State) -> Bools:
+    """Where the objective is finite and not swamped by rounding."""
+    return np.isfinite(state.value) & (_penalty_noise(likelihood, state) < _MOST_NOISE)
 
 
 def _less_rounding(values: Floats) -> Floats:
     return values - 1e-12 * (1 + np.abs(values))
+
+
+def _penalty_noise(likelihood: Likelihood, state: State) -> Floats:
+    """The rounding error of the log determinant, which grows with the condition number."""
+    if not likelihood.tau:
+        return np.zeros(len(state.value))
+    condition = np.einsum("bii->b", state.curvature) * np.einsum("bii->b", state.inverse)
+    return np.asarray(4e-16 * likelihood.tau * np.abs(condition))
 
 
 def _pushed(history: Floats, latest: Floats) -> Floats:

@@ -8,20 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from smallsample.core.types import Bools, Floats, Ints
-from smallsample.models.kernel.basis import apply, dot
+from smallsample.models.kernel.basis import apply, dot, invert_definite
+from smallsample.models.kernel.bracket import LEAST_GAIN, search_upper_limits
 from smallsample.models.kernel.likelihood import Likelihood, State
 from smallsample.models.kernel.newton import safeguarded
 
 # The error that remains in a limit or in the objective is of the order of this squared step.
 _SQUARED_STEP = 1e-9
 _JOINT_STEPS = 25
-_SEARCH_STEPS = 100
-_GAIN = 1e-13
+_RUGGED_LEVERAGE = 0.5
 _MOST_CELLS = 1 << 22
 
 # From the problems, their points, the quadratic model's peak, its step to there and a'Va, to the
@@ -33,31 +34,52 @@ Multiplier = Callable[[Ints, Floats, Floats, Floats, Floats], Floats]
 class Profile:
     """One likelihood with its supremum ``top``; ``state`` is given if ``point`` attains that.
 
-    Linear functions are given on the caller's coefficients, one a row.
+    Linear functions are given on the caller's coefficients, one a row. Without ``search``, a
+    penalised likelihood is taken to have one branch.
     """
 
     likelihood: Likelihood
     point: Floats
     top: float
     state: State | None = None
+    search: bool = True
 
     @classmethod
-    def around(cls, likelihood: Likelihood, point: Floats) -> Profile:
+    def around(cls, likelihood: Likelihood, point: Floats, *, search: bool = True) -> Profile:
         """The profile of a likelihood whose maximum is at ``point``."""
         with np.errstate(all="ignore"):
             state = likelihood.evaluate(point[None])
-        return cls(likelihood, point, float(state.value[0]), state)
+        return cls(likelihood, point, float(state.value[0]), state, search)
 
     @property
     def attained(self) -> bool:
         """Whether the supremum is a maximum."""
         return self.state is not None
 
-    def maxima(self, functions: Floats, values: Floats) -> Floats:
-        """The maximum of the objective with each function, in turn, held at its value."""
+    @cached_property
+    def leverages(self) -> Floats:
+        """The leverage of each row, counting only rows that carry little information."""
+        likelihood = self.likelihood
+        information = likelihood.weighted(likelihood.pointwise(self.point[None]).expected)
+        inverse, _ = invert_definite(likelihood.basis.gram(information))
+        return np.where(information < 2, information * likelihood.basis.quadratic(inverse), 0.0)[0]
+
+    @cached_property
+    def rugged(self) -> bool:
+        """Whether the penalty can outweigh the likelihood's concavity, and give several maxima."""
+        return bool(self.search and self.likelihood.tau and self.leverages.max() > _RUGGED_LEVERAGE)
+
+    @cached_property
+    def zero_maxima(self) -> tuple[Floats, Floats]:
+        """``maxima`` with each coefficient, in turn, held at zero."""
+        return self.maxima(np.eye(len(self.point)), np.zeros(len(self.point)))
+
+    def maxima(self, functions: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """The best point and objective with each function, in turn, held at its value."""
         with np.errstate(all="ignore"):
-            parts = self._parts(len(functions))
-            return np.concatenate([self._maxima(functions[part], values[part]) for part in parts])
+            parts = [self._maxima(functions[at], values[at]) for at in self._parts(len(values))]
+        points, tops = map(np.concatenate, zip(*parts, strict=True))
+        return points, tops
 
     def restricted(self, functions: Floats, values: Floats) -> tuple[Floats, float]:
         """The coefficients and the maximum with all the functions held at their values at once."""
@@ -92,18 +114,20 @@ class Profile:
         sizes = np.sqrt(dot(rows, rows))
         return rows / sizes[:, None], sizes
 
-    def _maxima(self, functions: Floats, values: Floats) -> Floats:
+    def _maxima(self, functions: Floats, values: Floats) -> tuple[Floats, Floats]:
         rows, sizes = self._unit_rows(functions)
         wanted = values / sizes
 
         def multiplier(at: Ints, points: Floats, _: Floats, step: Floats, spread: Floats) -> Floats:
             return (wanted[at] - dot(rows[at], points + step)) / spread
 
-        _, tops = self._joint_newton(rows, multiplier)
-        rest = np.flatnonzero(np.isnan(tops))
+        points, tops = self._joint_newton(rows, multiplier)
+        rest = np.flatnonzero(np.isnan(tops) | self.rugged)
         if rest.size:
-            tops[rest] = self._restricted(rows[rest, None], wanted[rest, None])[1]
-        return tops
+            other_points, others = self._restricted(rows[rest, None], wanted[rest, None])
+            better = np.isnan(tops[rest]) | (others > tops[rest])
+            points[rest[better]], tops[rest[better]] = other_points[better], others[better]
+        return points, tops
 
     def _restricted(self, rows: Floats, wanted: Floats) -> tuple[Floats, Floats]:
         """Safeguarded maxima under (B, k, p) constraints, the better of two starts.
@@ -115,7 +139,7 @@ class Profile:
         cold = apply(nearest, wanted)
         warm = self.point + apply(nearest, wanted - rows @ self.point)
         likelihood, starts = self.likelihood.detached(), np.concatenate([warm, cold])
-        found, _ = safeguarded(likelihood, starts, np.concatenate([rows, rows]), gain=_GAIN)
+        found, _ = safeguarded(likelihood, starts, np.concatenate([rows, rows]), gain=LEAST_GAIN)
         tops = np.where(found.converged, found.values, -np.inf).reshape(2, -1)
         better = tops.argmax(axis=0) * len(rows) + np.arange(len(rows))
         usable = found.converged[better]
@@ -132,8 +156,28 @@ class Profile:
         limits = dot(rows, self._joint_newton(rows, multiplier)[0])
         rest = np.flatnonzero(~(limits > rows @ self.point))
         if rest.size:
-            limits[rest] = self._search(rows[rest], root, from_infinity[rest])
+            starts = np.tile(self.point, (rest.size, 1))
+            limits[rest] = self._search(rows[rest], starts, root, from_infinity[rest])
+        if self.rugged:  # go on wherever another branch is still above the level at the limit
+            points, tops = self._restricted(rows[:, None], np.nan_to_num(limits)[:, None])
+            rest = np.flatnonzero((tops > level + 1e-6) & np.isfinite(limits))
+            if rest.size:
+                limits[rest] = self._search(rows[rest], points[rest], root, from_infinity[rest])
         return limits * sizes
+
+    def _search(self, rows: Floats, starts: Floats, root: float, from_infinity: Bools) -> Floats:
+        along = rows if self.state is None else rows @ self.state.inverse[0]
+        spread = dot(along, rows)
+        return search_upper_limits(
+            self.likelihood.detached(),
+            rows,
+            starts,
+            paths=along / spread[:, None],
+            reach=np.minimum(root * np.sqrt(spread) / 2, 1.0),
+            inside=np.where(from_infinity, -np.inf, dot(rows, starts)),
+            top=self.top,
+            root=root,
+        )
 
     def _joint_newton(self, rows: Floats, multiplier: Multiplier) -> tuple[Floats, Floats]:
         """Points where the gradient is a multiple of each row, and the objective there; or NaN."""
@@ -162,49 +206,3 @@ class Profile:
                     break
             state, last = likelihood.evaluate(points), size
         return found, tops
-
-    def _search(self, rows: Floats, root: float, from_infinity: Bools) -> Floats:
-        """Upper limits by Newton steps on the signed root, kept inside a bracket."""
-        batch, likelihood = len(rows), self.likelihood.detached()
-        points, paths = np.tile(self.point, (batch, 1)), rows.copy()
-        inside = np.where(from_infinity, -np.inf, rows @ self.point)
-        outside, reach = np.full(batch, np.inf), np.ones(batch)
-        if self.state is not None:
-            along = rows @ self.state.inverse[0]
-            paths = along / dot(along, rows)[:, None]
-            reach = np.minimum(root * np.sqrt(dot(along, rows)) / 2, 1.0)
-        trial, limits = rows @ self.point + reach, np.full(batch, np.nan)
-        active: Ints = np.arange(batch)
-        for _ in range(_SEARCH_STEPS):
-            row, here, before = rows[active], trial[active], points[active]
-            shift = (here - dot(row, before))[:, None]
-            start = _better_start(likelihood, before + shift * paths[active], before + shift * row)
-            found, gradients = safeguarded(likelihood, start, row[:, None], gain=_GAIN)
-            secant = (found.points - before) / shift
-            paths[active] = np.where(np.abs(shift) > 1e-4, secant, paths[active])
-            points[active] = found.points
-            signed_root = np.sqrt(2 * np.maximum(self.top - found.values, 0))
-            within = signed_root < root
-            inside[active[within]], outside[active[~within]] = here[within], here[~within]
-            newton = here - (root - signed_root) * signed_root / dot(gradients, row)
-            done = found.converged & (np.abs(signed_root - root) < 1e-7) & np.isfinite(newton)
-            limits[active[done]] = newton[done]
-            reach[active] *= 2
-            trial[active] = _next_trial(newton, inside[active], outside[active], reach[active])
-            active = active[found.converged & ~done]
-            if not active.size:
-                break
-        return limits
-
-
-def _better_start(likelihood: Likelihood, first: Floats, second: Floats) -> Floats:
-    values = np.nan_to_num(likelihood.evaluate(np.concatenate([first, second])).value, nan=-np.inf)
-    return np.where((values[: len(first)] >= values[len(first) :])[:, None], first, second)
-
-
-def _next_trial(newton: Floats, inside: Floats, outside: Floats, reach: Floats) -> Floats:
-    """Newton's value if it is in the bracket; else the middle, or the far end of an open one."""
-    low = np.where(np.isfinite(inside), inside, outside - reach)
-    high = np.where(np.isfinite(outside), outside, inside + reach)
-    fallback = np.where(np.isinf(outside), high, np.where(np.isinf(inside), low, (low + high) / 2))
-    return np.where((newton > low) & (newton < high), newton, fallback)

@@ -1,9 +1,8 @@
 """The geometric constants of the tube formula, for a box mapped onto the unit sphere.
 
 Sun and Loader (1994) write the formula with a volume, a boundary volume and curvature terms.
-These are the intrinsic volumes L_0, ..., L_d of the image, and with the densities of
-:func:`euler_densities` the formula is ``P(sup > c) ~ sum(L_j * density_j(c))`` in any dimension.
-The volumes are measured on a triangulation of the grid, which needs no derivatives.
+All are combinations of the intrinsic volumes L_0, ..., L_d of the image, which give every term in
+any dimension. The volumes are measured on a triangulation of the grid, without derivatives.
 """
 
 from __future__ import annotations
@@ -113,25 +112,25 @@ def _outer_angle(gram: Floats) -> Floats:
     return share
 
 
-def euler_densities(value: ArrayLike, dimension: int, df: float | None) -> Floats:
-    """The weights of L_0, ..., L_d in the one-sided tube formula, along a new last axis.
+def tail_constants(volumes: Floats) -> Floats:
+    """Sun and Loader's constants (kappa_0, zeta_0 / 2, ...) from L_0, ..., L_d on the last axis."""
+    size = volumes.shape[-1]
+    weights = np.zeros((size, size))
+    for order in range(size):
+        for step in range(order // 2 + 1):
+            ways = math.perm(order, 2 * step) / math.factorial(step)
+            weights[order, size - 1 - order + 2 * step] = ways * (-0.25 / np.pi) ** step
+    return volumes @ weights
 
-    For a normal field the j-th is ``He_{j-1}(c) * exp(-c**2 / 2) / (2 pi)**((j + 1) / 2)``. It is
-    written here as a sum of chi-square tails, which become F tails for an estimated variance.
-    """
-    tails = [radius_tail(value, rank, df) for rank in range(1, dimension + 2)]
-    densities = []
-    for order in range(dimension + 1):
-        terms = (
-            (-0.25 / np.pi) ** step
-            * math.factorial(order)
-            / (math.factorial(step) * math.factorial(order - 2 * step))
-            * tails[order - 2 * step]
-            / _sphere_area(order - 2 * step + 1)
-            for step in range(order // 2 + 1)
-        )
-        densities.append(sum(terms, start=np.zeros_like(tails[0])))
-    return np.stack(densities, axis=-1)
+
+def tube_tail(value: ArrayLike, constants: Floats, df: float | None) -> Floats:
+    """The one-sided tube formula: chi-square tails, or F tails for an estimated variance."""
+    size = constants.shape[-1]
+    terms = [
+        constants[..., size - rank] * radius_tail(value, rank, df) / _sphere_area(rank)
+        for rank in range(1, size + 1)
+    ]
+    return np.asarray(np.sum(terms, axis=0))
 
 
 def _sphere_area(coordinates: int) -> float:

@@ -12,7 +12,12 @@ import numpy as np
 
 from smallsample.core.types import Floats
 from smallsample.numerics.angles import path_law, solve_tail
-from smallsample.numerics.intrinsic import curve_length, euler_densities, intrinsic_volumes
+from smallsample.numerics.intrinsic import (
+    curve_length,
+    intrinsic_volumes,
+    tail_constants,
+    tube_tail,
+)
 from smallsample.numerics.multivariate import TOLERANCE, sampled_maximum
 from smallsample.numerics.sphere import covariance_root, normalise, unit_rows
 from smallsample.simultaneous.critical import Level, restricted_scheffe
@@ -102,8 +107,7 @@ def tube_value(volumes: Floats, rank: int, level: Level) -> Floats:
     """
 
     def tail(value: Floats) -> Floats:
-        densities = euler_densities(value, volumes.shape[-1] - 1, level.df)
-        return np.asarray(2 * np.sum(volumes * densities, axis=-1))
+        return 2 * tube_tail(value, tail_constants(volumes), level.df)
 
     scan = np.linspace(level.pointwise, level.scheffe(rank), _SCAN_POINTS)
     above = tail(scan.reshape(-1, *[1] * (volumes.ndim - 1))) > level.alpha

@@ -11,10 +11,11 @@ import pandas as pd
 from smallsample.core.record import Call
 from smallsample.core.types import Floats
 from smallsample.models.fit import Fit
+from smallsample.models.nonlinear.likelihood import MEAN_RANGE
 from smallsample.simultaneous.box import gradients
 from smallsample.simultaneous.corrections import Corrector, centred_limits
 from smallsample.simultaneous.envelope import EnvelopeLimits, envelope_limits
-from smallsample.simultaneous.estimates import std_errors, wald_covariance
+from smallsample.simultaneous.estimates import is_linear, std_errors, wald_covariance
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,10 @@ class BandRule:
         else:
             half = self.critical_value * std_errors(wald_covariance(self.fit), rows)
             shift = np.zeros_like(half)
-        return estimate, estimate - shift - half, estimate - shift + half
+        limits = np.array([estimate - shift - half, estimate - shift + half])
+        if not is_linear(self.fit):  # the curve is the mean itself, with no link to bound it
+            limits = limits.clip(*MEAN_RANGE[self.fit.family])
+        return estimate, limits[0], limits[1]
 
 
 def envelope(call: Call, grid: pd.DataFrame) -> EnvelopeLimits:

@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 BAND_SCALES = ("response", "link")
 
 _SHOWN_ROWS = 11
-_WHOLE_SPACE = (*ENVELOPE_METHODS, "pointwise")
 
 
 @record
@@ -102,7 +101,7 @@ class Band(Result):
         if self.method in ENVELOPE_METHODS:
             found = envelope(self.call, grid)
             return self._table(grid, (found.estimate, found.lower, found.upper), scale)
-        if self.method not in _WHOLE_SPACE and not box.holds(grid):
+        if self.method != "pointwise" and not box.holds(grid):
             message = "Some points lie outside the band's region, where its level does not hold."
             warn(message, AccuracyWarning)
         return self._table(grid, self._rule.limits(grid), scale)

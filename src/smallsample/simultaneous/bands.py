@@ -33,6 +33,11 @@ from smallsample.simultaneous.family import check_rank, read_rank
 BAND_METHODS = (*GEOMETRIC_METHODS, *CORRECTED_METHODS, *ENVELOPE_METHODS)
 
 _NOTABLE_ERROR = 0.01
+_MEANINGS = {
+    "nls": "The band is for the curve linearised at the estimate.",
+    "glmm": "The band is for a cluster whose random intercept is zero.",
+    "qem": "The band is for the linear predictor, which does not give the marginal probability.",
+}
 
 
 def band(
@@ -173,9 +178,7 @@ def _critical(call: Call, box: Box, method: str) -> BandCritical:
 
 
 def _method_notes(fit: Fit, method: str, critical: BandCritical, level: Level) -> list[str]:
-    notes = []
-    if not is_linear(fit):
-        notes.append("The band is for the curve linearised at the estimate.")
+    notes = [_MEANINGS[fit.call.function]] if fit.call.function in _MEANINGS else []
     if method == "tube" and critical.value >= level.scheffe(critical.rank) and critical.rank > 1:
         notes.append("The tube formula gives no less than Scheffé's value here, so that is used.")
     if method == "tube-corrected-2" and critical.value < level.pointwise:

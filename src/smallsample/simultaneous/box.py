@@ -16,7 +16,7 @@ from smallsample.errors import InputError, LimitError
 from smallsample.models.fit import Fit
 from smallsample.numerics.sphere import arc_lengths, covariance_root, normalise
 from smallsample.simultaneous.comparisons import read_held
-from smallsample.simultaneous.estimates import estimable
+from smallsample.simultaneous.estimates import estimable, resolved
 from smallsample.simultaneous.predictors import is_numeric, predictors_of
 
 MAX_COVARIATES = 6
@@ -82,7 +82,7 @@ def read_box(fit: Fit, over: Any, at: Any) -> Box:
     model.check("over", list(over))
     if len(over) > MAX_COVARIATES:
         raise LimitError(f"The box has {len(over)} covariates; the limit is {MAX_COVARIATES}.")
-    ranges = {name: _read_range(name, ends, frame[name]) for name, ends in over.items()}
+    ranges = {name: _read_range(name, ends, frame[str(name)]) for name, ends in over.items()}
     if both := [name for name in over if name in held]:
         raise InputError(f"{quoted(both)} cannot be in both over and at.")
     if loose := [name for name in known if name not in over and name not in held]:
@@ -162,6 +162,11 @@ def geometry_rows(fit: Fit, box: Box, covariance: Floats) -> Floats:
         for axis in axes:
             axis[[0, -1]] += _INSET * np.ptp(axis) * np.array([1, -1])
         rows = on_grid(axes)
+    if not resolved(covariance, rows).all():
+        raise InputError(
+            "The band's variance is lost to rounding, because the coefficients are almost "
+            "perfectly correlated. Centre the covariates, or write their powers with poly()."
+        )
     if not (rows @ root).any():
         raise InputError("The model has no variance over this range, so there is no band.")
     for _ in range(_RESPACINGS):

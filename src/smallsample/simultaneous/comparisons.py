@@ -78,7 +78,7 @@ def _names(given: object, least: int = 1) -> tuple[str, ...]:
     names = [] if given is None else given if isinstance(given, list | tuple) else [given]
     if len(names) < least or not all(isinstance(name, str) for name in names):
         raise InputError(f"Give a factor by its name, or a list of names, not {given!r}.")
-    return tuple(names)
+    return tuple(map(str, names))
 
 
 def read_held(at: object) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smallsample.core.types import Floats
+from smallsample.errors import LimitError
 from smallsample.models.families import get_family
 from smallsample.models.fit import Fit
 from smallsample.models.response import read_response
@@ -21,6 +22,8 @@ from smallsample.simultaneous.cumulants import Cumulants, Expansion, edgeworth_s
 from smallsample.simultaneous.estimates import std_errors, wald_covariance
 
 CORRECTED_METHODS = ("tube-centered", "tube-corrected", "tube-corrected-2")
+
+MAX_COEFFICIENTS = 100  # the expansion holds tensors of this number cubed
 
 _BLOCK_CELLS = 2**21
 
@@ -58,6 +61,11 @@ class Corrector:
     def of(cls, fit: Fit) -> Corrector:
         """Expand about the fit's estimate."""
         design = fit.design
+        if len(fit.params) > MAX_COEFFICIENTS:
+            raise LimitError(
+                f"The corrected bands take up to {MAX_COEFFICIENTS} coefficients, and the fit has "
+                f"{len(fit.params)}. Use method='tube'."
+            )
         expansion = Expansion.of(
             design.matrix[:, ~design.aliased],
             read_response(design, fit.family).weights,

@@ -10,6 +10,7 @@ from smallsample.models.fit import Fit
 from smallsample.models.glm import GLMFit
 
 _ESTIMABLE = 1e-7
+_ROUNDING_SHARE = 1e-3  # of a variance
 
 
 def is_linear(fit: Fit) -> bool:
@@ -37,6 +38,12 @@ def wald_covariance(fit: Fit) -> Floats:
 def std_errors(covariance: Floats, rows: Floats) -> Floats:
     """The standard error of each row times the coefficients."""
     return np.asarray(np.sqrt(np.maximum(np.sum(rows @ covariance * rows, axis=-1), 0.0)))
+
+
+def resolved(covariance: Floats, rows: Floats) -> Bools:
+    """Which rows have a variance that survives the cancellation among its terms."""
+    rounding = np.finfo(float).eps * (np.abs(rows) @ np.sqrt(covariance.diagonal())) ** 2
+    return np.asarray(rounding <= _ROUNDING_SHARE * std_errors(covariance, rows) ** 2)
 
 
 def counted_rows(fit: Fit) -> Bools:

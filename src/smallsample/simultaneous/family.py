@@ -27,7 +27,13 @@ from smallsample.simultaneous.critical import (
     family_critical,
     scheffe,
 )
-from smallsample.simultaneous.estimates import estimable, fit_notes, std_errors, wald_covariance
+from smallsample.simultaneous.estimates import (
+    estimable,
+    fit_notes,
+    resolved,
+    std_errors,
+    wald_covariance,
+)
 from smallsample.simultaneous.scales import SCALES, read_scale
 
 if TYPE_CHECKING:
@@ -298,8 +304,9 @@ def _usable(fit: Fit, family: Contrasts, covariance: Floats) -> tuple[Bools, lis
     labels = np.array(family.labels, dtype=object)
     if (empty := ~family.rows.any(axis=1)).any():
         raise InputError(f"The contrast {quoted(labels[empty])} is zero in every coefficient.")
-    usable = estimable(fit, family.rows) & (std_errors(covariance, family.rows) > 0)
-    cause = "because of an empty cell, aliased columns or a variance of zero"
+    usable = estimable(fit, family.rows) & resolved(covariance, family.rows)
+    usable &= std_errors(covariance, family.rows) > 0
+    cause = "because of an empty cell, aliased columns or a variance lost to rounding"
     if not usable.any():
         raise InputError(f"No contrast of the family can be estimated, {cause}.")
     missing = (

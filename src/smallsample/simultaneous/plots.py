@@ -25,6 +25,15 @@ def _edges(values: Floats) -> tuple[float, float]:
     return float(finite.min() - margin), float(finite.max() + margin)
 
 
+def _use_ratios(ax: Axes, *, decades: float) -> None:
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if decades < 3 else (1,)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+
+
 def forest(
     table: pd.DataFrame, *, reference: float, logarithmic: bool, label: str, ax: Axes | None
 ) -> Axes:
@@ -33,9 +42,8 @@ def forest(
     values, rows = table[["estimate", "lower", "upper"]].to_numpy(), np.arange(len(table))
     shown = np.append(values, reference)
     if logarithmic:
-        ax.set_xscale("log")
-        ax.xaxis.set_major_formatter("{x:g}")
         left, right = np.exp(_edges(np.log(shown[shown > 0])))
+        _use_ratios(ax, decades=np.log10(right / left))
     else:
         left, right = _edges(shown)
     ax.axvline(reference, color="0.7", linewidth=0.8)
@@ -114,6 +122,6 @@ def surface(
     ax.clabel(ax.contour(first, second, estimate, colors="black", linewidths=0.8))
     if data is not None:
         rows, response = data
-        ax.scatter(*(rows[name] for name in names), c=response, cmap="Oranges", edgecolors="0.25")
+        ax.scatter(rows[names[0]], rows[names[1]], c=response, cmap="Oranges", edgecolors="0.25")
     ax.set(xlabel=literal(names[0]), ylabel=literal(names[1]))
     return ax

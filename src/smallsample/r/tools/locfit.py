@@ -1,0 +1,305 @@
+"""locfit's ``kappa0``, ``crit`` and ``scb`` as witnesses to the tube bands.
+
+locfit fits a full polynomial by maximum likelihood with the canonical link, so it can redo those
+bands from the data. For any other fit, ``crit`` solves the tube formula for our constants.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from smallsample.core.checks import check_choice
+from smallsample.core.record import Call
+from smallsample.core.types import Floats
+from smallsample.errors import InputError
+from smallsample.models.families import get_family
+from smallsample.models.response import read_response
+from smallsample.numerics.intrinsic import tail_constants
+from smallsample.r.code import literal
+from smallsample.r.compare import Row, compare
+from smallsample.r.engine import REngine
+from smallsample.r.session import call_r
+from smallsample.r.tolerances import Tolerance
+from smallsample.r.tools.multcomp import is_refitted
+from smallsample.r.witness import Witness
+from smallsample.simultaneous import Band
+from smallsample.simultaneous import band as native_band
+from smallsample.simultaneous.band_critical import BandCritical, band_critical, tube_value
+from smallsample.simultaneous.box import Box, geometry_rows
+from smallsample.simultaneous.corrections import Corrector, corrected_value
+from smallsample.simultaneous.critical import Level
+from smallsample.simultaneous.estimates import wald_covariance
+
+CRIT = Tolerance(1e-7, "absolute", "The same formula and constants; crit stops near 1e-8.")
+CURVE = Tolerance(
+    1e-4, "absolute", "locfit integrates, and finds the largest correction, on 400 even points."
+)
+SURFACE = Tolerance(
+    2e-3, "absolute", "Both sides integrate over a box on grids of 20 to 65 points an axis."
+)
+VOLUME = Tolerance(5e-3, "relative", "As for the critical value over a box.", floor=5e-3)
+LOCFIT_ESTIMATE = Tolerance(
+    2e-4,
+    "standard error",
+    "locfit's stopping rule cannot be set. On Grewal's data it stops 3e-5 errors short of glm.",
+)
+BAND_LIMIT = Tolerance(
+    1.0,
+    "standard error",
+    "The unit is the standard error times the sum of the estimate's and the critical value's "
+    "tolerances.",
+)
+
+PACKAGES = ("locfit",)
+_TYPES = {"tube": 1, "tube-centered": 2, "tube-corrected": 3, "tube-corrected-2": 4}
+_FINE_POINTS = (400, 60, 20)
+_MAX_DEGREE = 3
+_SCB_ALPHA = 0.05  # scb has no other level
+
+
+def _box(call: Call) -> Box:
+    return Box(call.arguments["over"], call.arguments["at"])
+
+
+def _level(call: Call) -> Level:
+    return Level(call.arguments["alpha"], call.arguments["fit"].df_reference)
+
+
+def _degree(call: Call) -> int | None:
+    """The degree, if the model is a full polynomial in the box's covariates that locfit can fit."""
+    fit, box = call.arguments["fit"], _box(call)
+    if not is_refitted(fit) or box.at or len(box.over) > len(_FINE_POINTS):
+        return None
+    weighted = fit.family != "binomial" and fit.design.weights is not None
+    if weighted or fit.design.offset.any() or not get_family(fit.family, fit.link).canonical:
+        return None
+    dimension, width = len(box.over), len(fit.params)
+    degrees = [k for k in range(1, _MAX_DEGREE + 1) if math.comb(k + dimension, k) == width]
+    if not degrees:
+        return None
+    grid = box.table(box.even_axes(2 * _MAX_DEGREE + 1))
+    points = np.vstack([grid.to_numpy(), fit.design.frame[list(box.over)].to_numpy(dtype=float)])
+    matrix = np.vstack([fit.design.new_columns(grid), fit.design.matrix])
+    powers = _monomials((points - points.mean(axis=0)) / points.std(axis=0), degrees[0])
+    misfit = matrix - powers @ np.linalg.lstsq(powers, matrix, rcond=None)[0]
+    return degrees[0] if (np.abs(misfit) <= 1e-9 * np.abs(matrix).max(axis=0)).all() else None
+
+
+def _monomials(points: Floats, degree: int) -> Floats:
+    factors = [np.ones(len(points)), *points.T]
+    products = itertools.combinations_with_replacement(factors, degree)
+    return np.column_stack([np.prod(product, axis=0) for product in products])
+
+
+def _redoes(call: Call) -> bool:
+    """Whether locfit can compute the whole band."""
+    method, one = call.arguments["method"], len(call.arguments["over"]) == 1
+    if method not in _TYPES or (method != "tube" and not one):
+        return False
+    if method == "tube-corrected-2" and call.arguments["alpha"] != _SCB_ALPHA:
+        return False
+    return _degree(call) is not None
+
+
+def _model(call: Call) -> dict[str, Any]:
+    fit = call.arguments["fit"]
+    outcome = read_response(fit.design, fit.family)
+    kept = outcome.weights > 0
+    return {
+        "x": fit.design.frame[list(call.arguments["over"])].to_numpy(dtype=float)[kept],
+        "y": (outcome.y * outcome.weights)[kept],
+        "weights": outcome.weights[kept],
+        "family": fit.family,
+        "degree": _degree(call),
+    }
+
+
+def _ask(call: Call) -> Any:
+    box, level = _box(call), _level(call)
+    low, high = np.array(list(box.over.values())).T
+    return call_r(
+        "locfit",
+        "band",
+        model=_model(call),
+        low=low,
+        high=high,
+        grid=box.table(box.even_axes(call.arguments["points"])).to_numpy(),
+        fine=_FINE_POINTS[len(low) - 1],
+        type=_TYPES[call.arguments["method"]],
+        alpha=level.alpha,
+        df=level.df or 0,
+    )
+
+
+def _compare(result: Band, answer: Any) -> Iterator[Row | str]:
+    rule, volumes = (CURVE if len(result.over) == 1 else SURFACE), np.array(result.volumes)
+    level, rank = _level(result.call), len(result.fit.params)
+    yield from compare("tube constant", tail_constants(volumes), answer["constants"], VOLUME)
+    tube = float(tube_value(volumes, rank, level))
+    capped = min(answer["tube"], level.scheffe(rank))
+    if capped < answer["tube"]:
+        yield f"locfit's value, {answer['tube']:.6g}, passes Scheffé's, and is cut down to it."
+    yield from compare("tube value", tube, capped, rule)
+    errors = answer["std_error"]
+    unit = (rule.value + LOCFIT_ESTIMATE.value) * errors
+    yield from compare(
+        "estimate", result.link_estimate, answer["estimate"], LOCFIT_ESTIMATE, unit=errors
+    )
+    if result.method == "tube-corrected":
+        yield "scb returns the uncorrected band for type 3, so the limits are not compared."
+    elif result.method == "tube-corrected-2":
+        if capped == answer["tube"]:
+            value = result.critical_value + _cross_term(result, tube)
+            yield from compare("critical value, less one term", value, answer["value"], rule)
+        yield "scb leaves the product of the first and third cumulants out of its correction."
+    else:
+        yield from compare("critical value", result.critical_value, capped, rule)
+        centre, half = (answer["upper"] + answer["lower"]) / 2, answer["upper"] - answer["lower"]
+        half = half / 2 * capped / answer["tube"]
+        yield from compare("lower", result.link_lower, centre - half, BAND_LIMIT, unit=unit)
+        yield from compare("upper", result.link_upper, centre + half, BAND_LIMIT, unit=unit)
+
+
+def _cross_term(result: Band, tube: float) -> float:
+    """What the corrected value gains when the term in k1 * k3 is left out."""
+    rows = geometry_rows(result.fit, _box(result.call), wald_covariance(result.fit))
+    full = Corrector.of(result.fit).cumulants(rows)
+    # The term enters only in the sum k4 + 4 k1 k3.
+    without = full._replace(fourth=full.fourth - 4 * full.mean * full.third)
+    return float(corrected_value(without, np.array(tube)) - corrected_value(full, np.array(tube)))
+
+
+def _code(call: Call) -> str:
+    model, box = _model(call), _box(call)
+    low, high = np.array(list(box.over.values())).T
+    columns = {f"x{k + 1}": column for k, column in enumerate(model["x"].T)}
+    table = literal({**columns, "y": model["y"], "n": model["weights"]})
+    points = literal([_FINE_POINTS[len(low) - 1]] * len(low))
+    arguments = (
+        f"y ~ lp({', '.join(columns)}, deg = {model['degree']}), data = rows, weights = n,\n"
+        f'  family = "{model["family"]}", kern = "parm", ev = grid'
+    )
+    lines = [
+        "library(locfit)",
+        f"rows <- as.data.frame({table})",
+        f"grid <- lfgrid({points}, ll = {literal(low)}, ur = {literal(high)})",
+        f"constants <- kappa0({arguments})$const",
+        _crit_code(call, "constants"),
+    ]
+    if len(low) == 1 and model["family"] != "gaussian":
+        lines.append(f"band <- scb({arguments}, type = {_TYPES[call.arguments['method']]})")
+    return "\n".join(lines)
+
+
+def _crit_code(call: Call, constants: str) -> str:
+    level, dimension = _level(call), len(call.arguments["over"])
+    options = f"d = {dimension}, cov = {1 - level.alpha!r}, rdf = {level.df or 0}"
+    return f"locfit::crit(const = {constants}, {options})$crit.val"
+
+
+def _geometry(call: Call) -> BandCritical:
+    covariance = wald_covariance(call.arguments["fit"])
+    rows = geometry_rows(call.arguments["fit"], _box(call), covariance)
+    return band_critical(covariance, rows, method="tube", level=_level(call))
+
+
+def _constants(call: Call) -> Floats:
+    # A band whose direction never turns is a single point on the sphere.
+    point = (1.0, *[0.0] * len(call.arguments["over"]))
+    return tail_constants(np.array(_geometry(call).volumes or point))
+
+
+def _ask_crit(call: Call) -> Any:
+    level = _level(call)
+    return call_r(
+        "locfit",
+        "tube_value",
+        constants=_constants(call),
+        dimension=len(call.arguments["over"]),
+        alpha=level.alpha,
+        df=level.df or 0,
+    )
+
+
+def _compare_crit(result: Band, answer: Any) -> Iterator[Row | str]:
+    geometry = _geometry(result.call)
+    ours = geometry.value if result.method == "tube-corrected-2" else result.critical_value
+    capped = min(answer, _level(result.call).scheffe(geometry.rank))
+    yield from compare("tube value, up to Scheffé's", ours, capped, CRIT)
+    yield "locfit cannot fit this model, so it solved the tube formula for our constants."
+
+
+def band(
+    fit: Any,
+    over: Any = None,
+    *,
+    at: Any = None,
+    points: int | None = None,
+    method: str | None = None,
+    scale: str = "response",
+    alpha: float = 0.05,
+) -> Band:
+    """``smallsample.band`` for the tube methods, computed by locfit.
+
+    For a model that locfit cannot fit, R only solves the tube formula, and a note says so.
+    """
+    method = check_choice("In R, method", "tube" if method is None else method, _TYPES)
+    ours = native_band(fit, over, at=at, points=points, method=method, scale=scale, alpha=alpha)
+    engine = REngine.of("locfit", PACKAGES)
+    if _redoes(ours.call):
+        answer = _ask(ours.call)
+        unchanged = ("scb returns the uncorrected band for type 3.",) * (_TYPES[method] == 3)
+        return dataclasses.replace(
+            ours,
+            engine=engine,
+            notes=unchanged,
+            method="tube" if unchanged else method,
+            link_estimate=answer["estimate"],
+            link_lower=answer["lower"],
+            link_upper=answer["upper"],
+            critical_value=answer["value"],
+            volumes=(),
+        )
+    if method != "tube":
+        raise InputError(
+            f"locfit computes {method!r} only for a maximum likelihood polynomial in one "
+            "covariate, with the canonical link; 'tube-corrected-2' also needs alpha=0.05."
+        )
+    value = _ask_crit(ours.call)
+    half = (ours.link_upper - ours.link_estimate) * value / ours.critical_value
+    return dataclasses.replace(
+        ours,
+        engine=engine,
+        notes=("locfit cannot fit this model: R gave only the critical value, by crit.",),
+        link_lower=ours.link_estimate - half,
+        link_upper=ours.link_estimate + half,
+        critical_value=value,
+    )
+
+
+WITNESSES = [
+    Witness(
+        name="locfit",
+        function="band",
+        packages=PACKAGES,
+        ask=_ask,
+        compare=_compare,
+        code=_code,
+        applies=_redoes,
+    ),
+    Witness(
+        name="locfit.crit",
+        function="band",
+        packages=PACKAGES,
+        ask=_ask_crit,
+        compare=_compare_crit,
+        code=lambda call: _crit_code(call, literal(_constants(call))),
+        applies=lambda call: call.arguments["method"] in _TYPES and not _redoes(call),
+        sensitivity=1e-6,
+    ),
+]
+EXPORTS = {"band": band}

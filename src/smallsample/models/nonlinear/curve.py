@@ -1,4 +1,4 @@
-"""A regression function that is evaluated, with its gradient, for many parameter vectors at once."""
+"""A regression function and its gradient, evaluated for many parameter vectors at once."""
 
 from __future__ import annotations
 
@@ -93,6 +93,7 @@ def build_curve(
     reference, probes = compiled("loop"), point * np.array([[1.0], [1.001], [0.999]])
     inputs = reference.inputs()
     try:
+        compiled("strict").values(probes[:1], inputs)
         expected = reference.values(probes, inputs)
     except SmallSampleError:
         raise

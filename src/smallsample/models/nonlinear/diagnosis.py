@@ -10,7 +10,7 @@ from smallsample.errors import ConvergenceError, InputError
 from smallsample.models.nonlinear.likelihood import MEAN_RANGE
 from smallsample.models.nonlinear.model import Model
 from smallsample.models.nonlinear.selfstart import MODELS
-from smallsample.models.nonlinear.solver import Point, Solution, inverse_information, unit_columns
+from smallsample.models.nonlinear.solver import Point, Solution, inverse_information
 
 
 def describe(model: Model, point: Floats) -> str:
@@ -81,13 +81,11 @@ def _refuse_separation(model: Model, point: Point) -> None:
     """Refuse a fit in which a direction is fixed only by means that tend to the edge."""
     likelihood = model.likelihood
     tending = likelihood.at_edge(point.mean) & ~likelihood.beyond_edge(point.mean)
-    tending &= point.gradient.any(axis=1)
     free = (point.estimate > model.bounds[0]) & (point.estimate < model.bounds[1])
-    if not (tending.any() and free.any()):
+    if not (free.any() and (point.gradient[tending].any() or tending.all())):
         return
-    left, values, _ = np.linalg.svd(unit_columns(point.gradient[:, free])[0], full_matrices=False)
-    leverage = np.square(left[tending][:, values > 1e-14 * values[0]]).sum()
-    if leverage > 0.5:
+    others = point.gradient[~tending][:, free]
+    if len(others) < free.sum() or inverse_information(others)[0] is None:
         raise ConvergenceError(
             "The likelihood has no finite maximum: fitted means run to the edge of their range, "
             f"as with separated data. The solver stopped at {describe(model, point.estimate)}. "

@@ -13,13 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from smallsample.core.types import Bools, Floats, Ints
-from smallsample.models.nonlinear.region import Region
+from smallsample.models.nonlinear.region import Region, zero_crossings
 from smallsample.models.nonlinear.steps import Iterates, Step, propose
 
 #: (points (B, p), which function each is for (B,)) -> values (B,) and gradients (B, p).
 Objective = Callable[[Floats, Ints], tuple[Floats, Floats]]
 
-MAX_ITERATIONS = 500
+MAX_ITERATIONS = 400
+#: A search along an endless valley ends when a review finds that it gained less than this share
+#: of its rise. The last review is more lenient.
+_REVIEW_INTERVAL, _LEAST_GAIN, _LAST_GAIN = 20, 1e-6, 3e-4
 #: A search that gains appreciably between these distances from the centre has no finite answer.
 _FAR_RADII, _ESCAPE_RADII = 1e5, 1e8
 #: Beyond this distance, rounding in the curve could pass for a gain.
@@ -36,6 +39,7 @@ class Extremes:
     points: Floats  # (B, p)
     statistics: Floats  # (B,), at the points
     iterations: Ints  # (B,)
+    settled: Bools  # (B,); false if the search was still creeping, or failed
 
 
 class Goals(NamedTuple):
@@ -72,18 +76,23 @@ def maximise(
         points=np.empty((len(which), len(region.centre))),
         statistics=np.empty(len(which)),
         iterations=np.zeros(len(which), dtype=np.int64),
+        settled=np.zeros(len(which), dtype=bool),
     )
     with np.errstate(all="ignore"):
         search = _Search(region, goals, which, starts)
         for iteration in range(MAX_ITERATIONS + 1):
             step = propose(region, search.current, search.damping, search.corrections > 0)
-            last = iteration == MAX_ITERATIONS
-            # At the last iteration, a search that creeps along a valley is close enough.
-            values = search.answers(step, np.sqrt(tolerance) / 100 if last else tolerance)
-            ended = ~np.isnan(values) | last
+            values, last = search.answers(step, tolerance), iteration == MAX_ITERATIONS
+            ended = settled = ~np.isnan(values)
+            if iteration % _REVIEW_INTERVAL == 0:
+                values = np.where(
+                    settled, values, search.review(_LAST_GAIN if last else _LEAST_GAIN)
+                )
+                ended = ~np.isnan(values) | last
             if ended.any():
                 slots = search.slots[ended]
                 result.values[slots], result.iterations[slots] = values[ended], iteration
+                result.settled[slots] = settled[ended]
                 result.points[slots] = search.anchor.point[ended]
                 result.statistics[slots] = search.anchor.statistic[ended]
                 if ended.all():
@@ -110,6 +119,7 @@ class _Search:
         self.damping = np.zeros(len(which))
         self.corrections = np.zeros(len(which), dtype=np.int64)
         self.opening = Step(self.anchor.point, *[self.damping] * 4)  # the step off the anchor
+        self.latest = self.reviewed = np.full(len(which), np.nan)  # estimates of the maximum
         self.distance = region.radii(self.anchor.point - region.centre)
         self.before_far = np.full(len(which), np.inf)  # the objective when last nearer than "far"
 
@@ -128,23 +138,31 @@ class _Search:
         self.anchor, self.current = self.anchor.select(chosen), self.current.select(chosen)
         self.damping, self.corrections = self.damping[chosen], self.corrections[chosen]
         self.opening = Step(*(part[chosen] for part in self.opening))
+        self.latest, self.reviewed = self.latest[chosen], self.reviewed[chosen]
         self.distance, self.before_far = self.distance[chosen], self.before_far[chosen]
 
     def answers(self, step: Step, tolerance: float) -> Floats:
-        """The maximum of each search that has ended, and NaN for the others."""
-        state, region = self.anchor, self.region
-        rise = state.objective - self.goals.central[self.which]
-        scale = np.abs(rise) + self.goals.spread[self.which]
-        near = state.statistic <= region.threshold * 1.001
-        settled = step.size <= 2 * tolerance * step.multiplier * scale
-        flat = ~state.gradient.any(axis=1)
-        settled = (settled | flat) & near & (self.corrections == 0)
-        escaped = (self.distance > _ESCAPE_RADII) & (
-            state.objective - self.before_far > 0.1 * scale
-        )
-        endless = (rise > self.goals.ceiling[self.which]) | escaped
+        """The maximum of each search that has found it, and NaN for the others."""
+        state, scale = self.anchor, self._scale()
+        near = state.statistic <= self.region.threshold * 1.01
         predicted = state.objective + np.einsum("bi,bi->b", state.gradient, step.move)
-        return np.where(endless & near, np.inf, np.where(settled, predicted, np.nan))
+        judged = near & (self.corrections == 0)
+        self.latest = np.where(judged, predicted, self.latest)
+        settled = (step.size <= 2 * tolerance * step.multiplier * scale) | ~state.gradient.any(1)
+        escaped = (self.distance > _ESCAPE_RADII) & (state.objective > self.before_far + scale / 10)
+        endless = near & (escaped | (scale > self.goals.ceiling[self.which]))
+        return np.where(endless, np.inf, np.where(settled & judged, predicted, np.nan))
+
+    def review(self, least_gain: float) -> Floats:
+        """The value of each search that has only crept since the last review, and NaN otherwise."""
+        crept = np.abs(self.latest - self.reviewed) <= least_gain * self._scale()
+        values, self.reviewed = np.where(crept, self.latest, np.nan), self.latest
+        self.latest = np.full(len(values), np.nan)
+        return values
+
+    def _scale(self) -> Floats:
+        rise = self.anchor.objective - self.goals.central[self.which]
+        return np.asarray(np.maximum(rise, 0.0) + self.goals.spread[self.which])
 
     def advance(self, step: Step) -> None:
         """Try the step; then accept it, keep it for correction, or fall back to the anchor."""
@@ -154,10 +172,14 @@ class _Search:
         trial = self._evaluate(np.clip(self.current.point + step.move, region.lower, region.upper))
         distance = region.radii(trial.point - region.centre)
         defined = np.isfinite(trial.table).all(axis=1) & (distance < _FARTHEST_RADII)
+        # A correction longer than the step itself could land in another piece of the region.
+        defined &= direct | (region.radii(trial.point - anchor.point) <= 2 * self.opening.length)
         merit = self._merit(trial) / self.opening.size
         close = trial.statistic <= np.maximum(1.5 * region.threshold, anchor.statistic)
-        accepted = defined & close & (merit > 0)
         promising = defined & (trial.objective > anchor.objective)
+        inside = anchor.statistic < 0.99 * region.threshold  # then only a gain is progress
+        accepted = np.where(inside, promising, defined) & close & (merit > 0)
+        accepted &= ~self._leaps(trial, accepted)
         correcting = ~accepted & promising & (self.corrections < _CORRECTIONS)
 
         # Levenberg's rule. Adding the stiffness along the step would about halve its length.
@@ -175,6 +197,17 @@ class _Search:
         self.corrections = np.where(correcting, self.corrections + 1, 0)
         self.anchor = trial.where(accepted, anchor)
         self.current = trial.where(correcting, self.anchor) if correcting.any() else self.anchor
+
+    def _leaps(self, trial: Iterates, candidates: Bools) -> Bools:
+        """Which candidates lie well outside the region where a parameter changes sign."""
+        starts, leaps = self.anchor.point, np.zeros(len(candidates), dtype=bool)
+        shares = zero_crossings(starts, trial.point)
+        searches, places = np.nonzero(np.isfinite(shares) & candidates[:, None])
+        if len(searches):
+            moves = shares[searches, places, None] * (trial.point - starts)[searches]
+            allowed = 2 * np.maximum(self.region.threshold, self.anchor.statistic[searches])
+            leaps[searches[self.region.statistic(starts[searches] + moves) > allowed]] = True
+        return leaps
 
     def _merit(self, trial: Iterates) -> Floats:
         """The fall from the anchor in an augmented Lagrangian, allowing for rounding."""
@@ -202,11 +235,12 @@ def parameter_limits(region: Region, found: Extremes) -> Floats:
     count = 2 * len(region.centre)
     which, points = np.arange(count), found.points[:count]
     bounds = np.column_stack([-region.lower, region.upper]).ravel()
-    # Far out on a plateau, inside the region, only overflow in the curve stops a search.
     errors = np.sqrt(region.threshold * np.diag(np.linalg.inv(region.metric)))[which // 2]
-    far = coordinates(points - region.centre, which)[0] > 30 * errors
-    plateau = far & (found.statistics[:count] < 0.999 * region.threshold)
-    values = np.minimum(np.where(plateau, np.inf, found.values[:count]), bounds)
+    distance = coordinates(points - region.centre, which)[0] / errors
+    # Far out, only overflow stops a search inside the region, and only rounding makes one creep.
+    inside = found.statistics[:count] < 0.99 * region.threshold
+    endless = (distance > 30) & (inside | ~found.settled[:count])
+    values = np.minimum(np.where(endless, np.inf, found.values[:count]), bounds)
     return np.asarray(values.reshape(-1, 2) * [-1, 1])
 
 

@@ -40,7 +40,7 @@ class NLSFit(Fit):
     """
 
     deviance: float
-    iterations: int
+    iterations: int | None = None
     exact: bool = False
     stored_limits: Floats | None = None
 

@@ -44,6 +44,7 @@ class Model:
     """Everything that the arguments of ``nls`` say, short of the estimates."""
 
     formula: Formula  # as written, with indexed parameters spelled out
+    curve: Node  # the right side, with self-starting models written out too
     names: tuple[str, ...]
     start: Mapping[str, float]  # those that were given
     bounds: tuple[Floats, Floats]
@@ -86,6 +87,7 @@ def read_model(arguments: Mapping[str, Any], near: Mapping[str, float] | None = 
     inputs = Inputs(columns, int(used.sum()))
     return Model(
         formula=Formula(formula.lhs, rhs),
+        curve=plain,
         names=names,
         start=given,
         bounds=read_bounds(arguments["lower"], arguments["upper"], names, start),

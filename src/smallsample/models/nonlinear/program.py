@@ -59,7 +59,8 @@ class Program:
 
     run: Runner
     columns: tuple[Node, ...]
-    mode: str  # how a user's function is called: "exact", "batch" or "loop"
+    mode: str  # how a user's function is called: "exact", "batch", "loop", or "strict" (a loop
+    # in which its errors are not taken for a point outside its domain)
     calls_user: bool
 
 
@@ -141,6 +142,8 @@ class _Compiler:
         if self.mode == "exact":
             return function
         if self.mode == "loop":
+            function = functools.partial(_nan_outside_domain, function)
+        if self.mode != "batch":
             function = functools.partial(_call_in_turn, function)
         return lambda *arguments: by_differences(function, arguments, self.sizes)
 
@@ -151,15 +154,19 @@ def _call(function: Callable[..., Any], keywords: Sequence[str | None], *values:
     return function(*[value for keyword, value in pairs if keyword is None], **named)
 
 
+def _nan_outside_domain(function: Callable[..., Any], *values: Any) -> Any:
+    try:
+        return function(*values)
+    except (ArithmeticError, ValueError):  # as the math module raises
+        return np.nan
+
+
 def _call_in_turn(function: Callable[..., Any], *values: Any) -> Any:
     """Call a function once for each parameter vector, with numbers and one-dimensional arrays."""
     count, rows = np.broadcast_shapes(*map(np.shape, values), (1, 1))
     results = np.empty((count, rows))
     for place in range(count):
-        try:
-            result = function(*[_share(value, place) for value in values])
-        except (ArithmeticError, ValueError):  # how the math module reports a domain error
-            result = np.nan
+        result = function(*[_share(value, place) for value in values])
         if np.ndim(result) > 1 or np.size(result) not in (1, rows):
             raise InputError(
                 f"The model function must return one value for each of the {rows} rows, "

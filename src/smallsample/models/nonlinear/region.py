@@ -42,6 +42,17 @@ class Region:
         return np.sqrt(np.abs(squared) / self.threshold)
 
 
+def zero_crossings(starts: Floats, ends: Floats) -> Floats:
+    """The share of each step (B, p) at which each parameter has just changed sign; else inf.
+
+    Curves often degenerate where a parameter is zero, and the statistic can be small again
+    beyond. A step that is tested there cannot leap to a separate piece of the region.
+    """
+    with np.errstate(all="ignore"):
+        shares = (1 + 1e-9) * starts / (starts - ends)
+    return np.where((starts * ends < 0) & (shares < 1), shares, np.inf)
+
+
 def joint_threshold(alpha: float, count: int, df: float | None) -> float:
     """The limit on the statistic for ``count`` parameters: chi-squared, or ``count`` times F."""
     if df is None:

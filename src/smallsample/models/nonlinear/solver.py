@@ -82,7 +82,7 @@ def _offset(likelihood: Likelihood, point: Point, free: Bools) -> float:
     """Bates and Watts's relative offset: the Gauss-Newton step, in standard errors."""
     if not free.any():
         return 0.0
-    left, values, _ = np.linalg.svd(unit_columns(point.gradient[:, free])[0], full_matrices=False)
+    left, values, _ = np.linalg.svd(_unit_columns(point.gradient[:, free])[0], full_matrices=False)
     step = float(np.linalg.norm(point.residuals @ left[:, values > RANK_TOLERANCE * values[0]]))
     if step <= point.noise:
         return 0.0
@@ -137,7 +137,7 @@ def _rounding(likelihood: Likelihood, point: Point) -> float:
     return 4 * point.noise * float(np.sqrt(abs(point.deviance))) + _ROUNDING * size
 
 
-def unit_columns(matrix: Floats) -> tuple[Floats, Floats]:
+def _unit_columns(matrix: Floats) -> tuple[Floats, Floats]:
     """The matrix with columns of length one, and their lengths; a zero column stays zero."""
     lengths = np.linalg.norm(matrix, axis=0)
     lengths = np.where(lengths > 0, lengths, 1.0)
@@ -146,7 +146,7 @@ def unit_columns(matrix: Floats) -> tuple[Floats, Floats]:
 
 def inverse_information(gradient: Floats) -> tuple[Floats | None, Bools]:
     """The inverse of ``gradient' gradient``; or None, and the parameters that make it singular."""
-    scaled, lengths = unit_columns(gradient)
+    scaled, lengths = _unit_columns(gradient)
     _, values, right = np.linalg.svd(scaled, full_matrices=False)
     null = values <= RANK_TOLERANCE * values[0]
     involved = np.linalg.norm(right[null], axis=0) > 0.01

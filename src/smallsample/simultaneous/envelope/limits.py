@@ -25,6 +25,7 @@ from smallsample.models.nonlinear import NLSFit
 from smallsample.models.nonlinear.extremes import profile_limits
 from smallsample.models.nonlinear.likelihood import MEAN_RANGE
 from smallsample.models.nonlinear.region import joint_threshold, wald_ellipsoid
+from smallsample.simultaneous.box import gradients
 from smallsample.simultaneous.envelope.linear import linear_task
 from smallsample.simultaneous.envelope.optimised import optimise_envelope
 from smallsample.simultaneous.envelope.sampling import DEFAULT_DRAWS, SAMPLERS, draw_points
@@ -132,10 +133,10 @@ def _linear_ellipsoid(fit: Fit, grid: pd.DataFrame, threshold: float) -> Envelop
             "The data are separated, so there is no Wald ellipsoid. Use method='likelihood', or a "
             "Firth or Cauchy-prior fit."
         )
-    estimate, matrix = fit.linearise(grid)
+    estimate, matrix = gradients(fit, grid)
     rows, covariance = matrix[:, kept], fit.covariance.to_numpy()[np.ix_(kept, kept)]
     variance = np.einsum("mi,mi->m", rows @ covariance, rows)
-    return _band(_finite(estimate, grid), np.sqrt(threshold * np.maximum(variance, 0)), threshold)
+    return _band(estimate, np.sqrt(threshold * np.maximum(variance, 0)), threshold)
 
 
 def _task(fit: Fit, grid: pd.DataFrame, method: str, threshold: float) -> Task:
@@ -201,7 +202,7 @@ def _sampled(task: Task, sampler: str, draws: int, seed: int) -> EnvelopeLimits:
         limits = _optimised(task)
         note = "No sample can cover an unbounded region, so these are the likelihood band's limits."
         return dataclasses.replace(limits, draws=0, accepted=0, notes=(*limits.notes, note))
-    points = draw_points(region, surface, sampler, draws, np.random.default_rng(seed))
+    points = draw_points(task, sampler, draws, np.random.default_rng(seed))
     best, _ = surface.records(np.concatenate([region.centre[None], points]))
     note = (
         f"{len(points):,} of {draws:,} draws fell in the region. A sampled band lies inside the "

@@ -19,6 +19,7 @@ from smallsample.models.kernel.basis import invert_definite
 from smallsample.models.kernel.likelihood import Likelihood
 from smallsample.models.kernel.solve import likelihood_of
 from smallsample.models.nonlinear.region import Expansion, Region, deviance_region
+from smallsample.simultaneous.box import gradients
 from smallsample.simultaneous.envelope.surface import Task, linear_surface
 
 
@@ -72,13 +73,14 @@ def linear_task(fit: GeneralisedFit, grid: pd.DataFrame, threshold: float) -> Ta
     deviance, limit = _deviance_of(fit), fit.limit if getattr(fit, "infinite", None) else None
     basis, kept = deviance.likelihood.basis, ~fit.aliased
     with np.errstate(invalid="ignore"):
-        estimate, matrix = fit.linearise(grid)
+        estimate, matrix = gradients(fit, grid) if limit is None else fit.linearise(grid)
     matrix = matrix[:, kept]
     if limit is None:
         coefficients = fit.params.to_numpy()[kept]
         region = _region(fit, deviance, basis.forward @ coefficients, threshold)
         surface = linear_surface(matrix @ basis.back, estimate - matrix @ coefficients)
-        return Task(region, surface, estimate, convex=fit.penalty == 0, notes=_notes(fit, region))
+        convex, notes = fit.penalty == 0, _notes(fit, region)
+        return Task(region, surface, estimate, back=basis.back, convex=convex, notes=notes)
     coded_elsewhere = isinstance(fit, ForeignFit) and fit.frame is not None
     offset = np.zeros(len(grid)) if coded_elsewhere else fit.design.new_matrix(grid)[1]
     region = _region(fit, deviance, deviance.likelihood.start(1)[0], threshold)

@@ -20,16 +20,19 @@ from smallsample.models.nonlinear.extremes import (
     maximise,
     parameter_limits,
 )
-from smallsample.models.nonlinear.region import Region
-from smallsample.simultaneous.envelope.sampling import boundary_points
+from smallsample.models.nonlinear.region import Region, blocks
+from smallsample.simultaneous.envelope.sampling import boundary_sample
 from smallsample.simultaneous.envelope.surface import Surface, Task
 
 #: Searches that all end within this many steps show a nearly linear problem.
-REGULAR_ITERATIONS = 8
+REGULAR_ITERATIONS = 12
 _SHARING_ROUNDS = 6
-_PROBES = 256
+_PROBES = 1000
 _LARGEST_POOL = 2000
 _RESTARTED_POINTS = 9
+_CORNER_PARAMETERS = 8
+_FARTHEST_START = 1e3
+_RIVAL_RADII = 0.6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,11 +88,9 @@ def _share(region: Region, surface: Surface, goals: Goals, found: Extremes, prob
     for _ in range(_SHARING_ROUNDS):
         pool = _pool(region, found, probes)
         best, holders = (part.ravel() for part in surface.records(pool))
-        margin = 1e-7 * (np.abs(best - goals.central[first:]) + goals.spread[first:])
+        margin = 1e-6 * (np.abs(best - goals.central[first:]) + goals.spread[first:])
         with np.errstate(invalid="ignore"):
             beaten = np.flatnonzero(~(best - margin <= found.values[first:]) & np.isfinite(best))
-        if not len(beaten):
-            break
         if not _restart(region, goals, found, first + beaten, pool[holders[beaten]]):
             break
         gained = True
@@ -97,40 +98,57 @@ def _share(region: Region, surface: Surface, goals: Goals, found: Extremes, prob
 
 
 def _widen(region: Region, surface: Surface, goals: Goals, found: Extremes) -> None:
-    """Look for other local maxima: from the region's far corners, and among boundary points."""
+    """Look for other local maxima, from the region's corners and from points on its boundary."""
     first = 2 * len(region.centre)
     rows = np.unique(np.linspace(0, surface.size - 1, _RESTARTED_POINTS).astype(np.int64))
     which = (first + 2 * rows[:, None] + [0, 1]).ravel()
-    corners = found.points[:first][found.statistics[:first] <= region.threshold * 1.001]
-    if len(corners):
-        starts = np.tile(corners, (len(which), 1))
-        _restart(region, goals, found, np.repeat(which, len(corners)), starts)
-    centres = np.tile(region.centre, (_PROBES, 1))
-    _share(
-        region, surface, goals, found, boundary_points(region, centres, np.random.default_rng(0))
+    corners = _moderate(region, found.points[:first][: 2 * _CORNER_PARAMETERS])
+    _restart(
+        region, goals, found, np.repeat(which, len(corners)), np.tile(corners, (len(which), 1))
     )
-    _try_neighbours(region, goals, found)
+    probes = boundary_sample(region, surface, _PROBES, np.random.default_rng(0))
+    _share(region, surface, goals, found, probes)
+    for _ in range(2):
+        pool = _moderate(region, _pool(region, found, probes))
+        if not _restart(region, goals, found, *_rivals(region, surface, goals, found, pool)):
+            break
+        _share(region, surface, goals, found, probes)
     # Just past a pole, the curve may be infinite in the other direction too.
     poles = first + np.flatnonzero(np.isinf(found.values[first:]))
     poles = poles[np.isfinite(found.values[poles ^ 1])]
-    if len(poles):
-        beyond = found.points[poles] + 1e-4 * (found.points[poles] - region.centre)
-        _restart(region, goals, found, poles ^ 1, np.clip(beyond, region.lower, region.upper))
+    beyond = found.points[poles] + 1e-4 * (found.points[poles] - region.centre)
+    _restart(region, goals, found, poles ^ 1, np.clip(beyond, region.lower, region.upper))
 
 
-def _try_neighbours(region: Region, goals: Goals, found: Extremes) -> None:
-    """Where the answer jumps between adjacent grid points, try each side's branch on the other."""
+def _moderate(region: Region, points: Floats) -> Floats:
+    """The points near enough to the centre for a search to find its way back from them."""
+    return points[region.radii(points - region.centre) < _FARTHEST_START]
+
+
+def _rivals(
+    region: Region, surface: Surface, goals: Goals, found: Extremes, pool: Floats
+) -> tuple[Ints, Floats]:
+    """For each search, the best point that is well away from its answer, if that comes close."""
     first = 2 * len(region.centre)
-    earlier = np.arange(first, len(found.values) - 2)
-    for _ in range(_SHARING_ROUNDS):
-        jumps = earlier[region.radii(found.points[earlier + 2] - found.points[earlier]) > 0.5]
-        which, sources = np.append(jumps, jumps + 2), np.append(jumps + 2, jumps)
-        if not len(jumps) or not _restart(region, goals, found, which, found.points[sources]):
-            break
+    answers = found.points[first:] - region.centre
+    lengths, weighted = region.radii(answers) ** 2, answers @ region.metric / region.threshold
+    best, starts = (0.7 * found.values + 0.3 * goals.central)[first:], found.points[first:].copy()
+    rivalled = np.zeros(len(best), dtype=bool)
+    for block in blocks(pool, surface.size) if len(pool) else ():
+        offsets = block - region.centre
+        squared = region.radii(offsets)[:, None] ** 2 - 2 * offsets @ weighted.T + lengths
+        values = (surface.values(block)[:, :, None] * [-1, 1]).reshape(len(block), -1)
+        values = np.where((squared > _RIVAL_RADII**2) & ~np.isnan(values), values, -np.inf)
+        higher = values.max(axis=0) > best
+        best[higher], starts[higher] = values.max(axis=0)[higher], block[values.argmax(0)[higher]]
+        rivalled |= higher
+    return first + np.flatnonzero(rivalled), starts[rivalled]
 
 
 def _restart(region: Region, goals: Goals, found: Extremes, which: Ints, starts: Floats) -> bool:
     """Run searches again and keep the better answers. Tell whether any is clearly better."""
+    if not len(which):
+        return False
     again = maximise(region, goals, which, starts=starts)
     before = found.values.copy()
     for place in np.flatnonzero(~np.isnan(again.values)):
@@ -139,6 +157,6 @@ def _restart(region: Region, goals: Goals, found: Extremes, which: Ints, starts:
             found.values[slot], found.points[slot] = again.values[place], again.points[place]
             found.statistics[slot] = again.statistics[place]
     with np.errstate(invalid="ignore"):
-        margin = 1e-6 * (np.abs(before - goals.central) + goals.spread)
+        margin = 1e-4 * (np.abs(before - goals.central) + goals.spread)
         rose = found.values > before + margin
     return bool((rose | (np.isnan(before) & ~np.isnan(found.values))).any())

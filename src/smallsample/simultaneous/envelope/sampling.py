@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from smallsample.core.types import Floats
-from smallsample.models.nonlinear.region import Region
-from smallsample.simultaneous.envelope.surface import Surface
+from smallsample.models.nonlinear.region import Region, zero_crossings
+from smallsample.simultaneous.envelope.surface import Surface, Task
 
 SAMPLERS = ("boundary", "uniform", "normal")
 DEFAULT_DRAWS = {"boundary": 2_000, "uniform": 20_000, "normal": 20_000}
@@ -17,26 +17,28 @@ DEFAULT_DRAWS = {"boundary": 2_000, "uniform": 20_000, "normal": 20_000}
 # regions it keeps that proportion to the ellipsoid.
 _BOX_RADII = 2.5 / math.sqrt(-2 * math.log(0.05))
 _ROUNDS = 5
-_FARTHEST_RADII = 1e6
+_FARTHEST_RADII = 1e4
 
 
-def draw_points(
-    region: Region, surface: Surface, sampler: str, draws: int, generator: np.random.Generator
-) -> Floats:
+def draw_points(task: Task, sampler: str, draws: int, generator: np.random.Generator) -> Floats:
     """Those of ``draws`` random parameter vectors that lie in the region."""
+    region = task.region
     if sampler == "boundary":
-        return _boundary_in_rounds(region, surface, draws, generator)
-    covariance, shape = np.linalg.inv(region.metric), (draws, len(region.centre))
+        return boundary_sample(region, task.surface, draws, generator)
+    root, shape = _root(region.metric), (draws, len(region.centre))
     if sampler == "uniform":
-        reach = _BOX_RADII * np.sqrt(region.threshold * np.diag(covariance))
-        points = region.centre + reach * generator.uniform(-1, 1, shape)
+        back = np.eye(len(root)) if task.back is None else task.back
+        reach = _BOX_RADII * math.sqrt(region.threshold) * np.linalg.norm(root @ back.T, axis=0)
+        points = (
+            region.centre + np.linalg.solve(back, (reach * generator.uniform(-1, 1, shape)).T).T
+        )
     else:
-        points = region.centre + generator.standard_normal(shape) @ _root(region.metric)
+        points = region.centre + generator.standard_normal(shape) @ root
     points = points[((points >= region.lower) & (points <= region.upper)).all(axis=1)]
     return points[region.statistic(points) <= region.threshold]
 
 
-def boundary_points(region: Region, origins: Floats, generator: np.random.Generator) -> Floats:
+def _boundary_points(region: Region, origins: Floats, generator: np.random.Generator) -> Floats:
     """Where a random ray from each origin leaves the region, approached from inside.
 
     A ray that meets a bound slides along it. One that never leaves ends far away.
@@ -51,7 +53,7 @@ def boundary_points(region: Region, origins: Floats, generator: np.random.Genera
     return np.clip(origins + lengths[:, None] * rays, region.lower, region.upper)
 
 
-def _boundary_in_rounds(
+def boundary_sample(
     region: Region, surface: Surface, draws: int, generator: np.random.Generator
 ) -> Floats:
     """Rays from the centre first, and then from just inside the points that set the band.
@@ -66,7 +68,7 @@ def _boundary_in_rounds(
             near = points[chosen] + 0.1 * (origins[chosen] - points[chosen])
             inside = region.statistic(near) < region.threshold
             starts[inside] = near[inside]
-        points = np.concatenate([points, boundary_points(region, starts, generator)])
+        points = np.concatenate([points, _boundary_points(region, starts, generator)])
         origins = np.concatenate([origins, starts])
     return points
 
@@ -79,27 +81,32 @@ def _root(metric: Floats) -> Floats:
 
 
 def _exits(region: Region, origins: Floats, rays: Floats, statistics: Floats) -> Floats:
-    """The last length inside along each ray, by doubling and then by safeguarded secants."""
-    edge = math.sqrt(region.threshold)
+    """The last length inside along each ray: by strides outward, then by safeguarded secants."""
+    edge, units = math.sqrt(region.threshold), region.radii(rays)
     low, high = np.zeros(len(rays)), np.full(len(rays), np.inf)
     below, above = np.sqrt(np.abs(statistics)) - edge, np.full(len(rays), np.inf)
-    active, trial = np.arange(len(rays)), np.ones(len(rays))
+    active = np.arange(len(rays))
     for step in range(60):
-        points = np.clip(
-            origins[active] + trial[:, None] * rays[active], region.lower, region.upper
+        # Strides are short beside the distance from the centre, so none leaps to another piece.
+        reached = origins[active] + low[active, None] * rays[active]
+        distance = region.radii(reached - region.centre)
+        stride = np.minimum(np.maximum(low[active], 1), np.maximum(distance / 2, 1) / units[active])
+        stride *= zero_crossings(reached, reached + stride[:, None] * rays[active]).min(
+            1, initial=1
         )
-        gap = np.sqrt(np.maximum(region.statistic(points), 0.0)) - edge
+        with np.errstate(invalid="ignore"):
+            # Aim a little inside, so that the search ends on a point of the region.
+            share = (-1e-4 * edge - below[active]) / (above[active] - below[active])
+            share = np.where((share > 0) & (step % 3 != 2), share, 0.5)
+        trial = low[active] + np.where(np.isinf(high[active]), stride, share * (high - low)[active])
+        points = origins[active] + trial[:, None] * rays[active]
+        values = region.statistic(np.clip(points, region.lower, region.upper))
+        gap = np.sqrt(np.maximum(values, 0.0)) - edge
         inside = gap <= 0
         low[active[inside]], below[active[inside]] = trial[inside], gap[inside]
         high[active[~inside]], above[active[~inside]] = trial[~inside], gap[~inside]
         bracketed = high[active] - low[active] <= 1e-6 * low[active]
-        active = active[(below[active] < -2e-4 * edge) & ~bracketed & (trial < _FARTHEST_RADII)]
+        active = active[(below[active] < -2e-4 * edge) & ~bracketed & (distance < _FARTHEST_RADII)]
         if not len(active):
             break
-        # Aim a little inside, so that the search ends on a point of the region.
-        with np.errstate(invalid="ignore"):
-            share = (-1e-4 * edge - below[active]) / (above[active] - below[active])
-            share = np.where((share > 0) & (step % 3 != 2), share, 0.5)
-            between = low[active] + share * (high[active] - low[active])
-        trial = np.where(np.isinf(high[active]), low[active] * (1.3 if step == 0 else 2), between)
     return low

@@ -45,6 +45,7 @@ class Task:
     surface: Surface
     estimate: Floats  # (m,)
     names: tuple[str, ...] | None = None  # of the coordinates, if the region may be unbounded
+    back: Floats | None = None  # (p, p), from the coordinates to the coefficients, if they differ
     convex: bool = False  # the curve is linear and the region convex, so local maxima are global
     endless: Bools | None = None  # (m, 2): for separated data, which limits are infinite
     notes: tuple[str, ...] = ()

@@ -1,0 +1,252 @@
+# Nonlinear regression by stats::nls. `model` is the list that the Python adapter builds: response
+# and curve (text), the complete rows as data, weights, family, start, lower, upper, and self_start,
+# which is NULL or the name and arguments of one of R's self-starting models.
+
+read_problem <- function(model) {
+  environment <- formula_environment()
+  response <- safe_expression(model$response)
+  curve <- safe_expression(model$curve)
+  start <- unlist(model$start)
+  data <- model$data[setdiff(names(model$data), names(start))]
+  for (column in names(data)[vapply(data, is.character, NA)]) data[[column]] <- factor(data[[column]])
+  y <- eval(response, data, environment)
+  weights <- if (is.null(model$weights)) rep(1, nrow(data)) else as.vector(model$weights)
+  trials <- if (model$family == "binomial") weights else 1
+  if (is.matrix(y)) {
+    trials <- rowSums(y)
+    weights <- weights * trials
+    y <- y[, 1] / pmax(trials, 1)
+  }
+  if (is.factor(y)) y <- y != levels(droplevels(y))[1]
+  data$.y <- as.numeric(y)
+  problem <- list(
+    curve = curve, environment = environment, family = make_family(model$family),
+    data = data, weights = weights, trials = rep_len(trials, nrow(data)), start = start,
+    lower = unlist(model$lower), upper = unlist(model$upper), written = curve
+  )
+  if (!is.null(model$self_start)) {
+    name <- match.arg(model$self_start$name, c("SSmicmen", "SSlogis", "SSfpl", "SSasymp"))
+    assign(name, getExportedValue("stats", name), envir = environment)
+    problem$written <- as.call(c(as.name(name), lapply(model$self_start$arguments, safe_expression)))
+    # Where R's own rule fails, as it can on few rows, the start from Python stands.
+    try(silent = TRUE, {
+      own <- stats::getInitial(curve_formula(problem, problem$written), problem$data)
+      problem$start <- pmin(pmax(own[names(start)], problem$lower), problem$upper)
+    })
+  }
+  problem
+}
+
+curve_formula <- function(problem, curve) eval(call("~", quote(.y), curve), problem$environment)
+
+curve_at <- function(problem, estimate, data = problem$data) {
+  values <- eval(problem$curve, c(as.list(estimate), data), problem$environment)
+  rep_len(as.vector(values), nrow(data))
+}
+
+deviance_at <- function(problem, estimate) {
+  sum(problem$family$dev.resids(problem$data$.y, curve_at(problem, estimate), problem$weights))
+}
+
+# One call of nls, over the parameters marked free, with the variance taken at `estimate`.
+run_nls <- function(problem, estimate, free, control, port = FALSE) {
+  curve <- do.call(substitute, list(problem$curve, as.list(estimate[!free])))
+  arguments <- list(
+    curve_formula(problem, curve), problem$data, start = estimate[free], control = control,
+    weights = problem$weights / problem$family$variance(curve_at(problem, estimate))
+  )
+  if (port) {
+    arguments <- c(
+      arguments, list(algorithm = "port", lower = problem$lower[free], upper = problem$upper[free])
+    )
+  }
+  suppressWarnings(do.call(stats::nls, arguments))
+}
+
+# The port algorithm finds the bounds that bind, and Gauss-Newton then runs until rounding stops it.
+least_squares <- function(problem, estimate, free) {
+  control <- list(maxiter = 500, tol = 1e-10, warnOnly = TRUE, nDcentral = TRUE)
+  port <- list(maxiter = 500, eval.max = 1000, warnOnly = TRUE, nDcentral = TRUE)
+  updated <- function(found) replace(estimate, names(found), found)
+  estimate <- updated(stats::coef(run_nls(problem, estimate, free, port, port = TRUE)))
+  free <- free & estimate > problem$lower & estimate < problem$upper
+  if (!any(free)) return(estimate)
+  fit <- run_nls(problem, estimate, free, control)
+  if (!isTRUE(fit$convInfo$finTol < 1e-4)) stop("nls did not converge", call. = FALSE)
+  updated(stats::coef(fit))
+}
+
+# Reweighted least squares is Fisher scoring, so its fixed point maximises the likelihood.
+best_fit <- function(problem, estimate, free = rep(TRUE, length(estimate))) {
+  if (!any(free)) return(estimate)
+  for (round in 1:100) {
+    previous <- estimate
+    estimate <- least_squares(problem, estimate, free)
+    moved <- max(abs(estimate - previous) / pmax(abs(estimate), 1e-300))
+    if (problem$family$family == "gaussian" || moved < 1e-10) break
+  }
+  estimate
+}
+
+solve_problem <- function(model) {
+  problem <- read_problem(model)
+  problem$estimate <- best_fit(problem, problem$start)
+  control <- list(maxiter = 0, warnOnly = TRUE, nDcentral = TRUE)
+  problem$fit <- run_nls(problem, problem$estimate, rep(TRUE, length(problem$start)), control)
+  problem$normal <- problem$family$family == "gaussian"
+  problem$deviance <- deviance_at(problem, problem$estimate)
+  problem$dispersion <- if (problem$normal) stats::sigma(problem$fit)^2 else 1
+  problem$covariance <- summary(problem$fit)$cov.unscaled * problem$dispersion
+  problem$df <- if (problem$normal) stats::df.residual(problem$fit) else Inf
+  problem
+}
+
+# confint() interpolates the profile. This solves the same equation by refitting: the limit is a
+# bound or infinite where the profile never reaches the cutoff, and NA where nls fails on the way.
+profile_limit <- function(problem, index, side, alpha) {
+  last <- problem$estimate
+  error <- sqrt(problem$covariance[index, index])
+  bound <- if (side < 0) problem$lower[[index]] else problem$upper[[index]]
+  excess <- function(value) {
+    last <<- best_fit(problem, replace(last, index, value), seq_along(last) != index)
+    rise <- (deviance_at(problem, last) - problem$deviance) / problem$dispersion
+    sqrt(max(rise, 0)) - stats::qt(1 - alpha / 2, problem$df)
+  }
+  inner <- problem$estimate[[index]]
+  for (distance in c(1:16 / 4, 4 * 1.25^(1:35))) {
+    outer <- problem$estimate[[index]] + side * distance * error
+    outer <- if (side < 0) max(outer, bound) else min(outer, bound)
+    if (excess(outer) > 0) {
+      return(stats::uniroot(excess, sort(c(inner, outer)), tol = 1e-10 * error)$root)
+    }
+    if (outer == bound) break
+    inner <- outer
+  }
+  bound
+}
+
+profile_table <- function(problem, alpha) {
+  one <- function(index, side) {
+    tryCatch(profile_limit(problem, index, side, alpha), error = function(error) NA_real_)
+  }
+  outer(seq_along(problem$estimate), c(-1, 1), Vectorize(one))
+}
+
+log_likelihood <- function(problem) {
+  if (problem$normal) return(as.numeric(stats::logLik(problem$fit)))
+  trials <- if (all(problem$data$.y %in% 0:1) && all(problem$trials == problem$weights)) {
+    rep(1, length(problem$trials))
+  } else {
+    problem$trials
+  }
+  mean <- curve_at(problem, problem$estimate)
+  -problem$family$aic(problem$data$.y, trials, mean, problem$weights, problem$deviance) / 2
+}
+
+nls_fit <- function(model, profile = TRUE) {
+  problem <- solve_problem(model)
+  errors <- sqrt(diag(problem$covariance))
+  rows <- utils::head(seq_len(nrow(problem$data)), 5)
+  list(
+    names = names(problem$estimate), estimate = unname(problem$estimate),
+    covariance = unname(problem$covariance),
+    p_value = unname(2 * stats::pt(-abs(problem$estimate / errors), problem$df)),
+    deviance = scalar(problem$deviance), llf = scalar(log_likelihood(problem)),
+    nobs = scalar(stats::nobs(problem$fit)), n_dropped = scalar(model$dropped),
+    converged = scalar(TRUE), rows = rows, fitted = curve_at(problem, problem$estimate)[rows],
+    limits = if (profile) profile_table(problem, 0.05)
+  )
+}
+
+nls_profile <- function(model, alpha) profile_table(solve_problem(model), alpha)
+
+nls_predict <- function(model, new_data, count) {
+  problem <- solve_problem(model)
+  values <- eval(problem$curve, c(as.list(problem$estimate), new_data), problem$environment)
+  rep_len(as.vector(values), count)
+}
+
+# What a user of R sees: nls() and confint() with no settings changed.
+nls_defaults <- function(model) {
+  problem <- read_problem(model)
+  arguments <- list(curve_formula(problem, problem$written), problem$data, weights = problem$weights)
+  if (is.null(model$self_start)) arguments$start <- problem$start
+  if (any(is.finite(c(problem$lower, problem$upper)))) {
+    arguments <- c(arguments, list(algorithm = "port", lower = problem$lower, upper = problem$upper))
+  }
+  fit <- do.call(stats::nls, arguments)
+  missing <- function(error) rep(NA_real_, 2 * length(problem$start))
+  limits <- tryCatch(suppressMessages(stats::confint(fit)), error = missing)
+  list(
+    names = names(stats::coef(fit)), estimate = unname(stats::coef(fit)),
+    covariance = unname(stats::vcov(fit)), limits = matrix(limits, ncol = 2)
+  )
+}
+
+# Envelope bands ------------------------------------------------------------------------------------
+
+# One SLSQP run for each end of each point, in coordinates where the Wald ellipsoid is a ball.
+# `fit` has estimate, covariance, df, lower, upper, and two functions of the parameters: curve, which
+# gives the values at all points, and statistic.
+envelope <- function(fit, alpha, wald) {
+  count <- length(fit$estimate)
+  threshold <- count * stats::qf(1 - alpha, count, fit$df)
+  root <- t(chol(fit$covariance))
+  back <- function(z) fit$estimate + drop(root %*% z)
+  constraints <- function(z) {
+    statistic <- if (wald) sum(z^2) else fit$statistic(back(z))
+    outside <- c(fit$lower - back(z), back(z) - fit$upper) / sqrt(diag(fit$covariance))
+    c(statistic - threshold, outside[is.finite(c(fit$lower, fit$upper))])
+  }
+  slopes <- numDeriv::jacobian(function(z) fit$curve(back(z)), numeric(count))
+  errors <- sqrt(rowSums(slopes^2))
+  estimate <- fit$curve(fit$estimate)
+  extreme <- function(point, side) {
+    if (errors[point] == 0) return(estimate[point])
+    fall <- function(z) -side * (fit$curve(back(z))[point] - estimate[point]) / errors[point]
+    found <- nloptr::nloptr(
+      side * slopes[point, ] / errors[point] / 10, fall, function(z) nloptr::nl.grad(z, fall),
+      eval_g_ineq = constraints, eval_jac_g_ineq = function(z) nloptr::nl.jacobian(z, constraints),
+      opts = list(algorithm = "NLOPT_LD_SLSQP", xtol_rel = 1e-11, maxeval = 1000)
+    )
+    fit$curve(back(found$solution))[point]
+  }
+  list(
+    critical_value = scalar(sqrt(threshold)), estimate = estimate, std_error = errors,
+    lower = sapply(seq_along(estimate), extreme, side = -1),
+    upper = sapply(seq_along(estimate), extreme, side = 1)
+  )
+}
+
+nls_envelope <- function(model, grid, alpha, wald) {
+  problem <- solve_problem(model)
+  problem$statistic <- function(point) (deviance_at(problem, point) - problem$deviance) / problem$dispersion
+  fit <- problem[c("estimate", "covariance", "df", "lower", "upper", "statistic")]
+  fit$curve <- function(point) curve_at(problem, point, as.data.frame(grid))
+  band <- envelope(fit, alpha, wald)
+  range <- switch(model$family, binomial = c(0, 1), poisson = c(0, Inf), c(-Inf, Inf))
+  band[c("lower", "upper")] <- lapply(band[c("lower", "upper")], function(x) pmin(pmax(x, range[1]), range[2]))
+  band
+}
+
+glm_envelope <- function(model, rows, offset, alpha, wald) {
+  family <- make_family(model$family, model$link)
+  fit <- list(coefficients = NULL)
+  for (restart in 1:10) {
+    fit <- suppressWarnings(stats::glm.fit(
+      model$x, model$y, model$weights, start = fit$coefficients, offset = model$offset, family = family
+    ))
+  }
+  normal <- model$family == "gaussian"
+  dispersion <- if (normal) fit$deviance / fit$df.residual else 1
+  statistic <- function(point) {
+    mean <- family$linkinv(drop(model$x %*% point) + model$offset)
+    (sum(family$dev.resids(model$y, mean, model$weights)) - fit$deviance) / dispersion
+  }
+  free <- rep(Inf, ncol(model$x))
+  envelope(list(
+    estimate = unname(fit$coefficients), covariance = chol2inv(qr.R(fit$qr)) * dispersion,
+    df = if (normal) fit$df.residual else Inf, lower = -free, upper = free, statistic = statistic,
+    curve = function(point) drop(rows %*% point) + offset
+  ), alpha, wald)
+}

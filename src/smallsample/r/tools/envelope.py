@@ -1,0 +1,103 @@
+"""R has no tool for envelope bands, so nloptr solves their defining problem on R's own fit."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from smallsample.core.record import Call
+from smallsample.models.glm import GLMFit
+from smallsample.models.nonlinear import NLSFit
+from smallsample.r.code import literal
+from smallsample.r.compare import Row, compare
+from smallsample.r.session import call_r
+from smallsample.r.tolerances import Tolerance
+from smallsample.r.tools import nls
+from smallsample.r.witness import Witness
+from smallsample.simultaneous import Band
+from smallsample.simultaneous.box import Box
+from smallsample.simultaneous.envelope import METHODS
+
+ENVELOPE_LIMIT = Tolerance(
+    1e-5,
+    "standard error",
+    "SLSQP, with numerical gradients, meets the region's constraint to about 1e-7.",
+    floor=1e-10,
+)
+THRESHOLD = Tolerance(1e-10, "relative", "The same chi-squared or F quantile.")
+
+_CHECKED_POINTS = 11
+
+
+def _applies(call: Call) -> bool:
+    fit = call.arguments["fit"]
+    if call.arguments["method"] not in METHODS:
+        return False
+    if isinstance(fit, NLSFit):
+        return nls.in_r(fit.call)
+    return type(fit) is GLMFit and fit.method == "ml" and not fit.infinite
+
+
+def _rows(call: Call) -> Any:
+    count = call.arguments["points"] ** len(call.arguments["over"])
+    return np.unique(np.linspace(0, count - 1, _CHECKED_POINTS).round().astype(int))
+
+
+def _input(call: Call) -> dict[str, Any]:
+    fit, box = call.arguments["fit"], Box(call.arguments["over"], call.arguments["at"])
+    grid = box.table(box.even_axes(call.arguments["points"])).iloc[_rows(call)]
+    options = {"alpha": call.arguments["alpha"], "wald": call.arguments["method"] == "ellipsoid"}
+    if isinstance(fit, NLSFit):
+        return {"model": nls.model_input(fit.call), "grid": grid, **options}
+    (matrix, offset), problem = fit.design.new_matrix(grid), fit.problem
+    model = {"x": problem.matrix, "y": problem.outcome.y, "weights": problem.outcome.weights}
+    model |= {"offset": fit.design.offset, "family": fit.family, "link": fit.link}
+    return {"model": model, "rows": matrix[:, ~fit.aliased], "offset": offset, **options}
+
+
+def _function(call: Call) -> str:
+    return "nls_envelope" if isinstance(call.arguments["fit"], NLSFit) else "glm_envelope"
+
+
+def _compare(band: Band, answer: Mapping[str, Any]) -> Iterator[Row | str]:
+    rows, errors = _rows(band.call), answer["std_error"]
+    terms = [f"point {row + 1}" for row in rows]
+    yield from compare("critical value", band.critical_value, answer["critical_value"], THRESHOLD)
+    estimate = band.link_estimate[rows]
+    yield from compare(
+        "estimate", estimate, answer["estimate"], ENVELOPE_LIMIT, terms=terms, unit=errors
+    )
+    sampled = band.method == "monte-carlo"
+    if sampled:
+        yield "A sampled band is only asked to lie inside R's likelihood band."
+    for label, ours, inside in (
+        ("lower", band.link_lower, "at least"),
+        ("upper", band.link_upper, "at most"),
+    ):
+        side: Any = inside if sampled else "both"
+        yield from compare(
+            label, ours[rows], answer[label], ENVELOPE_LIMIT, terms=terms, unit=errors, side=side
+        )
+    if any("unbounded" in note for note in band.notes):
+        yield "SLSQP makes one local search, which can stop short in an unbounded region."
+
+
+def _code(call: Call) -> str:
+    arguments = ",\n  ".join(f"{key} = {literal(value)}" for key, value in _input(call).items())
+    return (
+        "# First source common.R and nls.R, from the library's r_reference/R folder.\n"
+        f"{_function(call)}(\n  {arguments}\n)"
+    )
+
+
+WITNESSES = [
+    Witness(
+        name="nloptr-envelope",
+        function="band",
+        applies=_applies,
+        packages=("nloptr", "numDeriv"),
+        ask=lambda call: call_r("nls", _function(call), **_input(call)),
+        compare=_compare,
+        code=_code,
+    )
+]

@@ -132,6 +132,12 @@ def test_a_correction_that_breaks_down_is_not_passed_off():
     assert "breaks down" in band.summary()
 
 
+def test_a_correction_that_is_too_large_warns():
+    data = pd.DataFrame({"x": np.arange(12.0), "y": [0, 0, 0, 1, 0, 0, 1, 0, 1, 1, 1, 1]})
+    with pytest.warns(ss.AccuracyWarning, match="narrower than pointwise"):
+        ss.band(ss.glm("y ~ x", data), method="tube-corrected-2")
+
+
 def test_factors_and_offsets_are_held():
     data = ss.datasets.load("grewal")
     fit = ss.glm("responded ~ drug * log_dose + offset(log(n))", data, family="poisson")

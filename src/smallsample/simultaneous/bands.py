@@ -11,6 +11,7 @@ import pandas as pd
 
 from smallsample.core.checks import check_alpha, check_choice, check_count
 from smallsample.core.record import Call
+from smallsample.core.types import Floats
 from smallsample.errors import AccuracyWarning, InputError, LimitError, warn
 from smallsample.models.fit import Fit
 from smallsample.models.foreign import as_fit
@@ -33,6 +34,7 @@ from smallsample.simultaneous.family import check_rank, read_rank
 BAND_METHODS = (*GEOMETRIC_METHODS, *CORRECTED_METHODS, *ENVELOPE_METHODS)
 
 _NOTABLE_ERROR = 0.01
+_LEAST_SHARE = 0.95  # of the pointwise width, for a corrected band
 _MEANINGS = {
     "nls": "The band is for the curve linearised at the estimate.",
     "glmm": "The band is for a cluster whose random intercept is zero.",
@@ -130,16 +132,14 @@ def _wald_band(call: Call, box: Box, grid: pd.DataFrame) -> Band:
         method = "tube"
     critical = _critical(call, box, method)
     estimate, lower, upper = BandRule(fit, method, critical.value).limits(grid)
-    if failed := int(np.isnan(lower).sum()):
-        cautions.append(
-            f"The expansion behind {method!r} breaks down for a sample this small, so {failed} of "
-            f"the {len(grid)} points have no limits. Use method='tube' on a Firth fit."
-        )
+    level = Level(arguments["alpha"], fit.df_reference)
+    if method in CORRECTED_METHODS:
+        _, low, high = BandRule(fit, "pointwise", level.pointwise).limits(grid)
+        cautions += _correction_cautions(upper - lower, high - low)
     if critical.error > _NOTABLE_ERROR:
         cautions.append(f"The critical value is known only to about {critical.error:.2g}.")
     for caution in cautions:
         warn(caution, AccuracyWarning)
-    level = Level(arguments["alpha"], fit.df_reference)
     return Band(
         call=call,
         notes=(*fit_notes(fit), *cautions, *_method_notes(fit, method, critical, level)),
@@ -154,6 +154,21 @@ def _wald_band(call: Call, box: Box, grid: pd.DataFrame) -> Band:
         scale=arguments["scale"],
         alpha=arguments["alpha"],
     )
+
+
+def _correction_cautions(widths: Floats, pointwise: Floats) -> list[str]:
+    remedy = "Use method='tube' on a Firth fit."
+    if failed := int(np.isnan(widths).sum()):
+        return [
+            f"The expansion behind the correction breaks down for a sample this small, so {failed} "
+            f"of the {len(widths)} points have no limits. {remedy}"
+        ]
+    if (widths < _LEAST_SHARE * pointwise).any():
+        return [
+            "The correction makes the band narrower than pointwise limits, so the sample is "
+            f"probably too small for it. {remedy}"
+        ]
+    return []
 
 
 def _critical(call: Call, box: Box, method: str) -> BandCritical:
@@ -181,8 +196,6 @@ def _method_notes(fit: Fit, method: str, critical: BandCritical, level: Level) -
     notes = [_MEANINGS[fit.call.function]] if fit.call.function in _MEANINGS else []
     if method == "tube" and critical.value >= level.scheffe(critical.rank) and critical.rank > 1:
         notes.append("The tube formula gives no less than Scheffé's value here, so that is used.")
-    if method == "tube-corrected-2" and critical.value < level.pointwise:
-        notes.append("The correction is so large that the band is inside the pointwise limits.")
     if method in CORRECTED_METHODS and estimator(fit) == "cauchy":
         notes.append(
             "The corrections are those of maximum likelihood, taken at the Cauchy-prior estimate; "

@@ -15,6 +15,10 @@ from smallsample.prior.tracing import Tracing, signed_root
 
 # Newton's method stops at a step of this many standard errors, and so within about its square.
 TOLERANCE = 1e-3
+# A solution may be only a local one if it turns this far from the direction of Wald's limit, or
+# reaches only this share of the way to it.
+LEAST_COSINE = 0.9
+LEAST_REACH = 0.6
 
 
 class Replicates:
@@ -81,10 +85,16 @@ class Replicates:
 
     def _newton_limit(self, root: Floats) -> Floats:
         theta = self.theta
-        start = theta.surface.peak - root[:, None] * theta.direction
-        values = theta.parameter.values(theta.at_radius(np.abs(root), start))
+        ahead = -root[:, None] * theta.direction
+        point = theta.at_radius(np.abs(root), theta.surface.peak + ahead)
+        values, moved = theta.parameter.values(point), point - theta.surface.peak
+        with np.errstate(all="ignore"):
+            reach = (theta.estimate - values) / (root * theta.std_error)
+            lengths = np.linalg.norm(ahead, axis=1) * np.linalg.norm(moved, axis=1)
+            cosine = (ahead * moved).sum(axis=1) / lengths
         # A limit on the wrong side of the estimate has passed through a pole.
-        return np.where((theta.estimate - values) * root > 0, values, math.nan)
+        values[~(reach > 0)] = math.nan
+        return theta.farthest(root, values, (cosine < LEAST_COSINE) | (reach < LEAST_REACH))
 
     def _root(self, profile: Profile, value: float) -> Floats:
         with np.errstate(all="ignore"):

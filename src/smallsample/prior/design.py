@@ -12,14 +12,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from smallsample.core.checks import check_number
 from smallsample.core.record import Call, record
 from smallsample.core.result import Result
 from smallsample.core.types import Floats
 from smallsample.errors import AccuracyWarning, InputError, warn
 from smallsample.prior import accuracy, integrals, plots
 from smallsample.prior.assessment import assess, gain_notes, shortfall_warnings, solved_design
-from smallsample.prior.settings import Settings, make_settings
+from smallsample.prior.settings import Settings, check_lam, make_settings
 from smallsample.prior.solver import Solution
 
 
@@ -194,8 +193,7 @@ def ciuupi_design(
     """
     options: dict[str, Any] = {"alpha": alpha, "df": df, "spline": spline, "objective": objective}
     options |= {"d": d, "intervals": intervals, "grid_points": grid_points}
-    if lam is not None and check_number("lam", lam) <= 0:
-        raise InputError(f"lam must be positive, not {lam}.")
+    lam = check_lam(lam)
     if bsvec is None:
         settings = make_settings(rho, **options)
         unsigned = dataclasses.replace(settings, rho=abs(settings.rho))

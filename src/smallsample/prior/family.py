@@ -20,7 +20,7 @@ from smallsample.core.types import Floats
 from smallsample.errors import AccuracyWarning, InputError, warn
 from smallsample.prior.assessment import NOTABLE_SHORTFALL, assess, solved_design
 from smallsample.prior.design import CIUUPIDesign, ciuupi_design
-from smallsample.prior.settings import MAX_RHO, Settings, default_d, make_settings
+from smallsample.prior.settings import MAX_RHO, Settings, check_lam, default_d, make_settings
 from smallsample.prior.solver import Solution
 
 WIDEST_CELL = 0.1
@@ -78,7 +78,7 @@ class CIUUPIFamily(Result):
             b[inside], s[inside] = settings.functions(bsvec, at[inside] * stretch)
         for value in np.unique(size[(size > self.pieces[-1].rho[-1]) & (size <= MAX_RHO)]):
             settings, same = self._settings(value, None), size == value
-            found = solved_design(settings, None, self.call.arguments["precise"])
+            found = solved_design(settings, *(self.call.arguments[k] for k in ("lam", "precise")))
             b[same], s[same] = settings.functions(found.solution.bsvec, at[same])
         return b * np.sign(rhos), s
 
@@ -93,9 +93,8 @@ class CIUUPIFamily(Result):
     def design(self, rho: float) -> CIUUPIDesign:
         """The interpolated design at one rho, with its coverage, length and plots."""
         size = abs(check_number("rho", rho))
-        options = {
-            name: self.call.arguments[name] for name in ("alpha", "spline", "d", "intervals")
-        }
+        shared = ("alpha", "spline", "lam", "d", "intervals")
+        options = {name: self.call.arguments[name] for name in shared}
         for piece in self.pieces:
             if size <= piece.rho[-1]:
                 bsvec = piece.interpolate(np.array([size]))[0]
@@ -132,6 +131,7 @@ def ciuupi_family(
     *,
     alpha: float = 0.05,
     spline: str = "natural",
+    lam: float | None = None,
     d: float | None = None,
     intervals: int | None = None,
     precise: bool = False,
@@ -141,7 +141,7 @@ def ciuupi_family(
     """Solve a table of designs over rho, for simulations in which each replicate has its own.
 
     The table takes a few seconds, and is kept for the life of the process. ``alpha``, ``spline``,
-    ``d``, ``intervals`` and ``precise`` are those of :func:`ciuupi_design`.
+    ``lam``, ``d``, ``intervals`` and ``precise`` are those of :func:`ciuupi_design`.
 
     Args:
         limit: The largest ``|rho|`` in the table.
@@ -152,7 +152,9 @@ def ciuupi_family(
     if check_number("tolerance", tolerance) < 1e-5:
         raise InputError(f"tolerance must be at least 1e-5, not {tolerance}.")
     checked = make_settings(limit, alpha=alpha, spline=spline, d=d, intervals=intervals)
-    family = _family(checked.alpha, spline, d, intervals, bool(precise), limit, tolerance)
+    family = _family(
+        checked.alpha, spline, check_lam(lam), d, intervals, bool(precise), limit, tolerance
+    )
     for note in family.notes:
         warn(note, AccuracyWarning)
     return family
@@ -162,6 +164,7 @@ def ciuupi_family(
 def _family(
     alpha: float,
     spline: str,
+    lam: float | None,
     d: float | None,
     intervals: int | None,
     precise: bool,
@@ -173,7 +176,7 @@ def _family(
     tables = []
     for low, high in itertools.pairwise(edges):
         count = make_settings((low + high) / 2, **options).intervals
-        tables.append(_Table(options | {"intervals": count}, precise, tolerance))
+        tables.append(_Table(options | {"intervals": count}, lam, precise, tolerance))
         ends = np.linspace(low, high, math.ceil((high - low) / WIDEST_CELL) + 1)
         for start, stop in itertools.pairwise(ends.tolist()):
             tables[-1].fill(start, stop, MAX_HALVINGS)
@@ -184,8 +187,9 @@ def _family(
         notes.append(f"The optimum turns sharply at some rho: b or s is off by {error:.1g} there.")
     if 1 - alpha - least > NOTABLE_SHORTFALL * alpha:
         notes.append(f"The coverage falls to {least:.6f}. Use precise=True or a smaller tolerance.")
+    options |= {"lam": lam, "precise": precise, "limit": limit, "tolerance": tolerance}
     return CIUUPIFamily(
-        call=Call.of("ciuupi_family", **options, precise=precise, limit=limit, tolerance=tolerance),
+        call=Call.of("ciuupi_family", **options),
         notes=tuple(notes),
         alpha=alpha,
         spline=spline,
@@ -208,6 +212,7 @@ class _Table:
     """One piece while it is being filled."""
 
     options: dict[str, Any]
+    lam: float | None
     precise: bool
     tolerance: float
     rows: dict[float, Floats] = dataclasses.field(default_factory=dict)
@@ -215,7 +220,7 @@ class _Table:
     min_coverage: float = 1.0
 
     def solve(self, rho: float) -> Floats:
-        found = solved_design(make_settings(rho, **self.options), None, self.precise)
+        found = solved_design(make_settings(rho, **self.options), self.lam, self.precise)
         return self.rows.setdefault(rho, found.solution.bsvec)
 
     def fill(self, low: float, high: float, halvings: int) -> None:
@@ -225,7 +230,7 @@ class _Table:
         gaps = np.subtract(settings.functions(guess, x), settings.functions(self.solve(middle), x))
         error = float(np.abs(gaps).max())
         covered = assess(settings, Solution(guess, math.nan, converged=True)).min_coverage
-        lost = solved_design(settings, None, self.precise).min_coverage - covered
+        lost = solved_design(settings, self.lam, self.precise).min_coverage - covered
         if halvings and max(error, lost / (COVERAGE_SHARE * settings.alpha)) > self.tolerance:
             self.fill(low, middle, halvings - 1)
             self.fill(middle, high, halvings - 1)

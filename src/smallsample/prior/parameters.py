@@ -36,10 +36,14 @@ class Coordinates:
     origin: Floats
     axes: Floats
 
-    def coefficients(self, u: Floats) -> Floats:
-        """Shape (..., p), from (..., q)."""
-        flat = u.reshape(-1, u.shape[-1]) @ self.axes.T + self.origin
-        return flat.reshape(*u.shape[:-1], -1)
+    def coefficients(self, u: Floats, offsets: Floats | None = None) -> Floats:
+        """Shape (..., p), from (..., q). Each of ``offsets`` (S, q) adds a row to a first axis."""
+        # Each coefficient is contiguous in memory, as that is how a function reads them.
+        flat = self.axes @ u.reshape(-1, u.shape[-1]).T + self.origin[:, None]
+        if offsets is None:
+            return np.moveaxis(flat.reshape(len(flat), *u.shape[:-1]), 0, -1)
+        moved = flat[:, None] + (self.axes @ offsets.T)[:, :, None]
+        return np.moveaxis(moved.reshape(len(flat), len(offsets), *u.shape[:-1]), 0, -1)
 
 
 @dataclass(frozen=True)
@@ -56,22 +60,29 @@ class Parameter:
     used: Bools
     vector: Floats | None = None
 
-    def values(self, u: Floats) -> Floats:
-        """The function at points of shape (..., q); NaN where it is not defined."""
+    def values(self, u: Floats, offsets: Floats | None = None) -> Floats:
+        """The function at points (..., q), each moved by any offsets; NaN where it is undefined."""
         with np.errstate(all="ignore"):
-            return np.asarray(self.function(self.coordinates.coefficients(u)), dtype=float)
+            return np.asarray(self.function(self.coordinates.coefficients(u, offsets)), dtype=float)
 
     @cached_property
     def directions(self) -> Floats:
         """Orthonormal rows that span the directions in which the function can change."""
         return np.linalg.qr(self.coordinates.axes[self.used].T)[0].T
 
+    def headings(self, others: int = 0) -> Floats:
+        """Unit vectors in ``u``: the regression on each coefficient used, and some at random."""
+        rows = self.directions
+        drawn = np.random.default_rng(0).standard_normal((others, len(rows))) @ rows
+        headings = np.vstack([self.coordinates.axes[self.used], drawn[: others * (len(rows) > 1)]])
+        return np.asarray(headings / np.linalg.norm(headings, axis=1, keepdims=True))
+
     def gradient(self, u: Floats) -> Floats:
         """The gradient at points (B, q), by fourth-order differences unless it is linear."""
         if self.vector is not None:
             return np.broadcast_to(self.vector @ self.coordinates.axes, u.shape)
-        steps = STEP * np.array([1, 2])[:, None, None, None] * self.directions[:, None]
-        near, far = self.values(u + steps) - self.values(u - steps)
+        steps = STEP * np.vstack([self.directions, 2 * self.directions])
+        near, far = np.split(self.values(u, steps) - self.values(u, -steps), 2)
         return np.asarray(((8 * near - far) / (12 * STEP)).T @ self.directions)
 
     def local_form(self, u: Floats, centre: Floats, scale: Floats) -> tuple[Floats, Floats, Floats]:
@@ -81,7 +92,7 @@ class Parameter:
         rows = self.directions
         count, (i, j) = len(rows), np.triu_indices(len(rows), 1)
         offsets = STEP * np.vstack([np.zeros_like(rows[:1]), rows, -rows, rows[i] + rows[j]])
-        values = self.values(u + offsets[:, None])
+        values = self.values(u, offsets)
         gaps = self.gap(values[0], values[1:], centre, scale)
         ahead, behind, across = np.split(gaps, [count, 2 * count])
         second = np.empty((count, count, len(u)))
@@ -132,7 +143,8 @@ def _checked(role: str, parameter: Parameter) -> Parameter:
         )
     centre = np.zeros((1, coordinates.axes.shape[1]))
     if not np.isfinite(parameter.values(centre)).all():
-        raise InputError(f"{role} is not finite at the estimates.")
+        hint = " Does it use an aliased coefficient?" if np.isnan(coordinates.origin).any() else ""
+        raise InputError(f"{role} is not finite at the estimates.{hint}")
     gradient = parameter.gradient(centre) if parameter.used.any() else centre
     if not np.isfinite(gradient).all():
         raise InputError(f"{role} has no derivative at the estimates; it must be smooth there.")

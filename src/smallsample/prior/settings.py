@@ -109,6 +109,13 @@ def make_settings(
     return Settings(rho, alpha, df, spline, int(objective), d, intervals, grid_points)
 
 
+def check_lam(lam: float | None) -> float | None:
+    """Return a positive lambda, or None for the standard one."""
+    if lam is not None and check_number("lam", lam) <= 0:
+        raise InputError(f"lam must be positive, not {lam}.")
+    return None if lam is None else float(lam)
+
+
 def default_d(rho: float | Floats, alpha: float, df: int | None) -> Any:
     """The value of ``|x|`` beyond which R's interval is the usual one."""
     if df is not None:

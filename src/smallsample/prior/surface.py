@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smallsample.core.types import Floats, Ints
+from smallsample.core.types import Bools, Floats, Ints
 from smallsample.models.families import Family
 from smallsample.prior.parameters import Parameter
 
@@ -154,6 +154,26 @@ class Profile:
     def on_plane(self, normal: Floats, start: Floats) -> Floats:
         """The points where the curves cross the planes through ``start``."""
         return self._solve(start, lambda state: (normal[state.open], np.zeros(len(state.u))))
+
+    def farthest(self, root: Floats, limit: Floats, doubtful: Bools) -> Floats:
+        """The limits, with the doubtful ones moved out if other starting points do better.
+
+        The equations can have several solutions: for a difference of ratios, one for each
+        denominator that comes near zero, and a saddle between them.
+        """
+        rows = np.flatnonzero(doubtful & np.isfinite(limit))
+        if self.parameter.vector is not None or not rows.size:
+            return limit
+        headings = np.vstack([self.parameter.headings(), -self.parameter.headings()])
+        each = np.repeat(rows, len(headings))
+        part, radius = self.rows(each), np.abs(root[each])
+        start = part.surface.peak + radius[:, None] * np.tile(headings, (rows.size, 1))
+        values = self.parameter.values(part.at_radius(radius, start)).reshape(rows.size, -1)
+        side = -np.sign(root[rows])
+        gain = np.fmax.reduce(side[:, None] * (values - limit[rows, None]), axis=1)
+        best = limit.copy()
+        best[rows] += side * np.where(gain > 1e-5 * self.std_error[rows], gain, 0.0)
+        return best
 
     @property
     def _scale(self) -> Floats:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smallsample.core.types import Floats
+from smallsample.core.types import Floats, Ints
 from smallsample.prior.surface import Profile
 
 MAX_POINTS = 250
@@ -45,7 +45,6 @@ class _Extreme(NamedTuple):
     side: int
     value: float
     radius: float
-    place: int
     at_edge: bool
 
 
@@ -63,7 +62,8 @@ def _follow(profile: Profile, side: int, radius: float, until: float | None = No
     surface, parameter = profile.surface, profile.parameter
     points, radii, values = [surface.peak], [0.0], [float(profile.estimate[0])]
     tangent, step = side * profile.direction / np.linalg.norm(profile.direction), 0.25
-    while radii[-1] < radius and len(points) < MAX_POINTS and step > SMALLEST_STEP:
+    most = MAX_POINTS
+    while radii[-1] < radius and len(points) < most and step > SMALLEST_STEP:
         guess = points[-1] + step * tangent
         point = profile.on_plane(tangent, guess)
         # The first tangent is only approximate if the link is not canonical.
@@ -78,6 +78,8 @@ def _follow(profile: Profile, side: int, radius: float, until: float | None = No
         step = min(2 * step, max(0.4, 0.15 * float(np.linalg.norm(point - surface.peak))))
         if until is not None and _passes(values[-2], values[-1], until, side):
             break
+        if until is None and side * values[-1] < side * values[0] < side * values[-2]:
+            most = min(most, len(points) + 2)  # it went through a pole, and may circle for ever
     return _Branch(np.vstack(points), np.array(radii), np.array(values))
 
 
@@ -134,7 +136,9 @@ class Tracing:
         value = side * float(np.fmax.reduce(side * np.array(reached)))
         if math.isnan(first) and not math.isinf(value):
             return Limit(math.nan, math.nan)
-        value = value if math.isinf(value) else self._beyond(side, radius, value)
+        wald = self.profile.estimate - root * self.profile.std_error
+        curved = np.abs(value - wald) > 0.02 * radius * self.profile.std_error
+        value = float(self.profile.farthest(np.array([root]), np.array([value]), curved)[0])
         return Limit(value, first)
 
     @property
@@ -164,67 +168,51 @@ class Tracing:
                 heading = (points[-1] - points[-2]) / np.linalg.norm(points[-1] - points[-2])
                 behind = 2 * points[0] - points[1]
                 path = np.vstack([behind, points, points[-1] + 0.05 * heading])
-                found[side] = sorted(self._along(path), key=lambda item: item.place)
+                found[side] = _along(self.profile, path[None])
         return found
-
-    @cached_property
-    def _lines(self) -> Floats:
-        """Lines through the estimate: the regression on each coefficient, and others at random."""
-        parameter = self.profile.parameter
-        rows = parameter.directions
-        others = np.random.default_rng(0).standard_normal((RANDOM_LINES, len(rows))) @ rows
-        headings = np.vstack([parameter.coordinates.axes[parameter.used], others])
-        headings = headings[: 1 if len(rows) == 1 else None]
-        headings = headings / np.linalg.norm(headings, axis=1, keepdims=True)
-        distances = np.linspace(-1.5, 1.5, 41) * self.radius
-        return np.asarray(self.profile.surface.peak + distances[:, None] * headings[:, None])
-
-    @cached_property
-    def _line_values(self) -> Floats:
-        return self.profile.parameter.values(self._lines)
 
     @cached_property
     def _line_extremes(self) -> list[_Extreme]:
-        return [item for line in self._lines for item in self._along(line)]
+        """The extremes along lines through the estimate."""
+        headings = self.profile.parameter.headings(RANDOM_LINES)
+        distances = np.linspace(-1.3, 1.3, 33) * self.radius
+        lines = self.profile.surface.peak + distances[:, None] * headings[:, None]
+        return _along(self.profile, lines)
 
-    def _beyond(self, side: int, radius: float, limit: float) -> float:
-        """The limit, or a better one if a line passes it while still inside the region."""
-        profile, middle = self.profile, self._lines.shape[1] // 2
-        for line, values in zip(self._lines, self._line_values, strict=True):
-            past = np.flatnonzero(side * values > side * limit + 1e-6 * profile.std_error[0])
-            for k in (*past[past < middle][-1:], *past[past > middle][:1]):
-                if profile.surface.radius(line[k][None])[0] <= radius:
-                    point = profile.at_radius(np.array([radius]), line[k][None])
-                    reached = [limit, values[k], profile.parameter.values(point)[0]]
-                    limit = side * float(np.fmax.reduce(side * np.array(reached)))
-        return limit
 
-    def _along(self, path: Floats) -> list[_Extreme]:
-        """The local extremes of the parameter along a path of points."""
-        values, found = self.profile.parameter.values(path), []
-        for side in (-1, 1):
-            heights = np.where(np.isnan(values), -np.inf, side * values)
-            peaks = (heights[1:-1] > heights[:-2]) & (heights[1:-1] > heights[2:])
-            for k in np.flatnonzero(peaks) + 1:
-                value, point = self._zoom(path[k - 1 : k + 2], side)
-                radius = float(self.profile.surface.radius(point[None])[0])
-                at_edge = bool(np.isnan(values[k - 1 : k + 2]).any())
-                found.append(_Extreme(side, value, radius, int(k), at_edge))
-        return found
+def _along(profile: Profile, paths: Floats) -> list[_Extreme]:
+    """The local extremes of the parameter along paths (paths, points, q), in order of position."""
+    values = profile.parameter.values(paths)
+    heights = np.nan_to_num(np.stack([-values, values]), nan=-np.inf, posinf=np.inf)
+    peaks = (heights[..., 1:-1] > heights[..., :-2]) & (heights[..., 1:-1] > heights[..., 2:])
+    place, path, upward = np.nonzero(peaks.T)
+    if not place.size:
+        return []
+    around, sides = (path[:, None], place[:, None] + np.arange(3)), 2 * upward - 1
+    extremes, points = _zoom(profile, paths[around], sides)
+    radii = [float(profile.surface.radius(point[None])[0]) for point in points]
+    at_edge = np.isnan(values[around]).any(axis=1)
+    return list(map(_Extreme, sides.tolist(), extremes.tolist(), radii, at_edge.tolist()))
 
-    def _zoom(self, three: Floats, side: int) -> tuple[float, Floats]:
-        """Close in on an extreme by factors of ten. If it keeps growing, it is infinite."""
-        shares, best = np.linspace(0, 1, 11)[:, None], []
-        for _ in range(ZOOMS):
-            halves = [three[k] + shares * (three[k + 1] - three[k]) for k in (0, 1)]
-            points = np.vstack([halves[0][:-1], halves[1]])
-            heights = side * self.profile.parameter.values(points)
-            k = 1 + int(np.argmax(np.where(np.isnan(heights), -np.inf, heights)[1:-1]))
-            three = points[k - 1 : k + 2]
-            best.append(float(heights[k]))
-        # A logarithm grows as much in the last three zooms as in the three before; a pole, more.
-        earlier, later = best[-4] - best[-7], best[-1] - best[-4]
-        error = float(self.profile.std_error[0])
-        huge = best[-1] - side * float(self.profile.estimate[0]) > 1e7 * error > 0
-        growing = later > max(0.3 * earlier, 1e-3 * error)
-        return side * (math.inf if growing or (huge and earlier > error) else best[-1]), three[1]
+
+def _zoom(profile: Profile, three: Floats, sides: Ints) -> tuple[Floats, Floats]:
+    """Close in on extremes, each among three points, by factors of ten.
+
+    One that keeps growing is infinite.
+    """
+    shares, rows, best = np.linspace(0, 1, 11)[:, None], np.arange(len(sides))[:, None], []
+    for _ in range(ZOOMS):
+        before, middle, after = three.swapaxes(0, 1)[:, :, None]
+        halves = [before + shares[:-1] * (middle - before), middle + shares * (after - middle)]
+        points = np.concatenate(halves, axis=1)
+        heights = sides[:, None] * profile.parameter.values(points)
+        heights[np.isnan(heights)] = -np.inf
+        top = heights[:, 1:-1].argmax(axis=1)[:, None]
+        three = points[rows, top + np.arange(3)]
+        best.append(heights[rows, top + 1][:, 0])
+    # A logarithm grows as much in the last three zooms as in the three before; a pole, more.
+    with np.errstate(invalid="ignore"):
+        earlier, later, error = best[-4] - best[-7], best[-1] - best[-4], profile.std_error
+    huge = (best[-1] - sides * profile.estimate > 1e7 * error) & (earlier > error)
+    growing = later > np.maximum(0.3 * earlier, 1e-3 * error)
+    return sides * np.where(growing | huge, np.inf, best[-1]), three[:, 1]

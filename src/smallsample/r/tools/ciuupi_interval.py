@@ -1,0 +1,275 @@
+"""Intervals from R's ciuupi and ciuupi2; for a GLM, from their splines with glm and nloptr."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smallsample import prior
+from smallsample.core.checks import check_choice
+from smallsample.core.record import Call
+from smallsample.errors import AccuracyWarning, InputError, warn
+from smallsample.formula import CoefficientExpression, deparse
+from smallsample.prior.interval import METHODS
+from smallsample.prior.model import PriorModel, ml_fit, prior_model
+from smallsample.prior.parameters import Parameter, Specification
+from smallsample.prior.settings import make_settings
+from smallsample.r.code import data_code, literal, model_code
+from smallsample.r.compare import Row, compare
+from smallsample.r.engine import REngine
+from smallsample.r.model import model_input
+from smallsample.r.session import call_r
+from smallsample.r.tolerances import (
+    CORRELATION,
+    ESTIMATE,
+    PROFILE_LIMIT,
+    STANDARD_ERROR,
+    Tolerance,
+)
+from smallsample.r.tools import ciuupi_design as designs
+from smallsample.r.witness import Witness
+
+PRIOR_LIMIT = Tolerance(
+    2e-5,
+    "standard error",
+    "A profile limit at b and s from the library's knot values, which rounding can move this "
+    "much between the machine that recorded R's answer and another.",
+)
+SIGNED_ROOT = Tolerance(
+    1e-6, "relative", "The root of a deviance from R's constrained optimiser.", floor=1e-6
+)
+
+_KNOTS_NOTE = (
+    "R was given the library's knot values. To have it solve for them, which takes minutes, "
+    "crosscheck the result's design."
+)
+
+
+def _model(call: Call) -> PriorModel:
+    return prior_model(*(call.arguments[name] for name in ("fit", "theta", "tau", "t", "sigma")))
+
+
+def _parameter(parameter: Parameter) -> dict[str, Any] | None:
+    """Theta or tau for R; None for a nonlinear Python function, which R cannot run."""
+    if parameter.vector is not None:
+        origin = np.nan_to_num(parameter.coordinates.origin)
+        constant = float(parameter.function(origin) - parameter.vector @ origin)
+        return {"vector": parameter.vector, "constant": constant}
+    if isinstance(parameter.function, CoefficientExpression):
+        return {"text": deparse(parameter.function.node)}
+    return None
+
+
+def _problem(call: Call) -> dict[str, Any]:
+    model, fit = _model(call), call.arguments["fit"]
+    return {
+        "model": model_input(fit.call),
+        "family": fit.family,
+        "link": fit.link,
+        "names": list(model.coordinates.names),
+        "theta": _parameter(model.theta),
+        "tau": _parameter(model.tau),
+        **{name: call.arguments[name] for name in ("t", "sigma", "method")},
+    }
+
+
+def _has_known_variance(call: Call) -> bool:
+    return bool(call.arguments["fit"].family != "gaussian" or call.arguments["sigma"] is not None)
+
+
+def _r_can_answer(call: Call) -> bool:
+    try:
+        model = _model(call)
+    except InputError:  # read from JSON, which does not hold a function's code
+        return False
+    options = {name: call.arguments[name] for name in ("alpha", "d", "intervals")}
+    return None not in (_parameter(model.theta), _parameter(model.tau)) and (
+        designs.r_can_evaluate(make_settings(0.0, df=model.df, **options))
+    )
+
+
+def _ask_at(call: Call, design: prior.CIUUPIDesign) -> Any:
+    chosen = designs.r_settings(design.settings, design.bsvec)
+    return call_r("ciuupi", "prior_interval", problem=_problem(call), design=chosen)
+
+
+def ciuupi(
+    fit: Any,
+    *,
+    theta: Specification,
+    tau: Specification,
+    t: float = 0.0,
+    method: str = "likelihood",
+    sigma: float | None = None,
+    alpha: float = 0.05,
+    spline: str = "natural",
+    objective: int = 1,
+    lam: float | None = None,
+    d: float | None = None,
+    intervals: int | None = None,
+    precise: bool = False,
+    bsvec: ArrayLike | None = None,
+) -> prior.CIUUPI:
+    """The interval as R computes it. Unless ``bsvec`` is given, R's design takes many minutes.
+
+    A nonlinear theta or tau must be an expression. R takes the signed root to be monotone.
+    """
+    check_choice("method", method, METHODS)
+    options: dict[str, Any] = {"alpha": alpha, "spline": spline, "objective": objective, "lam": lam}
+    options |= {"d": d, "intervals": intervals, "precise": precise, "bsvec": bsvec}
+    arguments = {"theta": theta, "tau": tau, "t": t, "method": method, "sigma": sigma}
+    call = Call.of("ciuupi", fit=ml_fit(fit), **arguments, **options)
+    model, problem = _model(call), _problem(call)
+    if problem["theta"] is None or problem["tau"] is None:
+        raise InputError("R cannot run a Python function: write theta and tau as expressions.")
+    rho = call_r("ciuupi", "summarise_problem", problem=problem)["rho"]
+    design = designs.ciuupi_design(rho, df=model.df, **options)
+    answer = _ask_at(call, design)
+    lower, upper, usual_lower, usual_upper = limits = answer.pop("limits").tolist()
+    notes = ("R did not find every limit.",) if np.isnan(limits).any() else ()
+    for note in notes:
+        warn(note, AccuracyWarning)
+    return prior.CIUUPI(
+        call=call,
+        engine=REngine.of("ciuupi_interval", designs.packages(model.df)),
+        notes=(*notes, *model.notes),
+        theta=model.theta.label,
+        tau=model.tau.label,
+        t=model.t,
+        method=method,
+        alpha=design.alpha,
+        lower=lower,
+        upper=upper,
+        usual_lower=usual_lower,
+        usual_upper=usual_upper,
+        design=design,
+        **answer,
+    )
+
+
+def _ask(call: Call) -> Any:
+    return _ask_at(call, prior.ciuupi(**call.arguments).design)
+
+
+def _compare(result: prior.CIUUPI, answer: Any) -> Iterator[Row | str]:
+    if result.call.arguments["bsvec"] is None:
+        yield _KNOTS_NOTE
+    for prefix, name in (("", "theta"), ("tau_", "tau")):
+        estimate, error = f"{prefix}estimate", f"{prefix}std_error"
+        ours, unit = getattr(result, estimate), answer[error]
+        yield from compare("estimate", ours, answer[estimate], ESTIMATE, terms=[name], unit=unit)
+        yield from compare("std_error", getattr(result, error), unit, STANDARD_ERROR, terms=[name])
+    yield from compare("rho", result.rho, answer["rho"], CORRELATION)
+    if math.isfinite(result.statistic):
+        yield from compare("statistic for tau", result.statistic, answer["statistic"], SIGNED_ROOT)
+    names = ("lower", "upper", "usual_lower", "usual_upper")
+    for name, theirs in zip(names, answer["limits"], strict=True):
+        ours = getattr(result, name)
+        if math.isinf(ours) or (math.isnan(theirs) and not result.monotone):
+            yield f"{name} is not compared: R's search needs a finite limit and a monotone root."
+            continue
+        tolerance = PROFILE_LIMIT if name.startswith("usual") else PRIOR_LIMIT
+        yield from compare(name, ours, theirs, tolerance, unit=answer["std_error"])
+
+
+def _code(call: Call) -> str:
+    result, model, fit = prior.ciuupi(**call.arguments), _model(call), call.arguments["fit"]
+    design, alpha = result.design, literal(result.alpha)
+    family = f"family = {fit.family}({literal(fit.link)})"
+    lines = [
+        f"fit <- {model_code('glm', fit.call, [family])}",
+        designs.design_code(design.settings, design.bsvec),
+    ]
+    natural = int(design.spline == "natural")
+    if fit.family == "gaussian" and model.linear:
+        return "\n".join([*lines, *_linear_code(call, alpha, natural)])
+    spline = (
+        "with(design, ciuupi::bsspline(statistic, bsvec, alpha, d, n.ints, natural))"
+        if design.df is None
+        else f"ciuupi2::bsspline2(statistic, bsvec, {alpha}, {design.df}, {natural})"
+    )
+    return "\n".join(
+        [
+            *lines,
+            f"statistic <- {literal(result.statistic)}  # for the prior information",
+            "# Neither package has this interval. Its limits are where the statistic for theta",
+            "# equals b + s and b - s; prior_interval() in the library's ciuupi.R finds them.",
+            spline,
+        ]
+    )
+
+
+def _linear_code(call: Call, alpha: str, natural: int) -> list[str]:
+    problem = _problem(call)
+    theta, tau = problem["theta"], problem["tau"]
+    t = literal(round(problem["t"] - tau["constant"], 12))
+    interval = (
+        f"ciuupi2::ciuupi2({alpha}, X, a, c, bsvec, {t}, y, {natural})"
+        if problem["sigma"] is None
+        else f"ciuupi::ciuupi_observed_value(a, c, X, {alpha}, design, {t}, y, "
+        f"{literal(problem['sigma'])})"
+    )
+    constant = round(theta["constant"], 12)
+    return [
+        "kept <- !is.na(coef(fit))",
+        "X <- model.matrix(fit)[, kept] * sqrt(fit$prior.weights)",
+        "y <- (fit$y - if (is.null(fit$offset)) 0 else fit$offset) * sqrt(fit$prior.weights)",
+        f"a <- {literal(theta['vector'])}[kept]",
+        f"c <- {literal(tau['vector'])}[kept]",
+        interval + (f" + {literal(constant)}" if constant else ""),
+    ]
+
+
+def _ask_bioassay(call: Call) -> Any:
+    result = prior.bioassay(**call.arguments)
+    parts = {"wald": result.wald, "likelihood": result.likelihood}
+    return {method: _ask_at(part.call, part.design) for method, part in parts.items()}
+
+
+def _compare_bioassay(result: prior.Bioassay, answer: Any) -> Iterator[Row | str]:
+    yield _KNOTS_NOTE
+    for method in METHODS:
+        for row in _compare(getattr(result, method), answer[method]):
+            if not isinstance(row, str):
+                yield dataclasses.replace(row, quantity=f"{method} {row.quantity}")
+            elif row != _KNOTS_NOTE:
+                yield f"{method} {row}"
+
+
+def _bioassay_code(call: Call) -> str:
+    inner = prior.bioassay(**call.arguments).interval.call
+    return f"{data_code(inner)}\n{_code(inner)}"
+
+
+WITNESSES = [
+    Witness(
+        name="ciuupi",
+        function="ciuupi",
+        packages=("ciuupi", "nloptr"),
+        applies=lambda call: _has_known_variance(call) and _r_can_answer(call),
+        ask=_ask,
+        compare=_compare,
+        code=_code,
+    ),
+    Witness(
+        name="ciuupi2",
+        function="ciuupi",
+        packages=("ciuupi2", "nloptr"),
+        applies=lambda call: not _has_known_variance(call) and _r_can_answer(call),
+        ask=_ask,
+        compare=_compare,
+        code=_code,
+    ),
+    Witness(
+        name="ciuupi-bioassay",
+        function="bioassay",
+        packages=("ciuupi", "nloptr"),
+        ask=_ask_bioassay,
+        compare=_compare_bioassay,
+        code=_bioassay_code,
+    ),
+]
+EXPORTS = {"ciuupi": ciuupi}

@@ -38,6 +38,9 @@ FORMULA_FUNCTIONS <- list(
   splines = c("bs", "ns")
 )
 
+# R's relevel() and C() refuse text, which the library takes as a factor.
+text_as_factor <- function(x) if (is.character(x)) factor(x) else x
+
 # C() takes the name of a function as text, and that function is called later.
 guarded_C <- function(object, contr, ...) {
   short <- c("treatment", "sum", "helmert", "poly", "SAS")
@@ -45,8 +48,9 @@ guarded_C <- function(object, contr, ...) {
     named <- is.character(contr) || is.list(contr)
     if (named && !all(contr %in% CONTRASTS)) stop("a formula may not call ", contr, call. = FALSE)
   }
-  call <- sys.call()
+  call <- match.call(stats::C, sys.call())
   call[[1]] <- stats::C
+  call$object <- text_as_factor(object)
   eval(call, parent.frame())
 }
 
@@ -59,6 +63,7 @@ formula_environment <- function() {
     }
   }
   environment$C <- guarded_C
+  environment$relevel <- function(x, ...) stats::relevel(text_as_factor(x), ...)
   environment$`::` <- function(package, name) environment[[as.character(substitute(name))]]
   environment
 }

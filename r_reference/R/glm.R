@@ -35,29 +35,29 @@ row_deviances <- function(eta, arrays, family) {
   2 * arrays$weights * parts
 }
 
-# Minimises the deviance over the columns of x, from the best of some linear predictors. Unlike
-# glm.fit, nlminb has a trust region, and so also gets there on separated data.
-least_deviance <- function(x, offset, arrays, family, starts = list()) {
+# Minimises a sum of row losses over the columns of x, from the best of some linear predictors.
+# Unlike glm.fit, nlminb has a trust region, and so also gets there on separated data.
+minimise <- function(loss, x, offset, starts = list()) {
   decomposition <- qr(x, LAPACK = TRUE)
   basis <- qr.Q(decomposition) * sqrt(nrow(x))
-  at <- function(b) row_deviances(as.vector(basis %*% b) + offset, arrays, family)
+  at <- function(b) loss(as.vector(basis %*% b) + offset)
   objective <- function(b) sum(at(b)[, 1])
-  points <- lapply(c(starts, 0), function(eta) crossprod(basis, eta - offset) / nrow(x))
+  points <- lapply(c(0, starts), function(eta) crossprod(basis, eta - offset) / nrow(x))
   point <- points[[which.min(vapply(points, objective, 0))]]
   if (ncol(x)) {
     point <- nlminb(
       point, objective,
       gradient = function(b) crossprod(basis, at(b)[, 2]),
-      hessian = function(b) crossprod(basis, basis * at(b)[, 3]),
+      hessian = function(b) crossprod(basis, basis * at(b)[, 3]) + diag(1e-14, length(b)),
       control = list(
-        iter.max = 1000, eval.max = 2000, abs.tol = 1e-15, rel.tol = 1e-15, sing.tol = 1e-20,
+        iter.max = 1000, eval.max = 2000, abs.tol = 1e-20, rel.tol = 1e-15, sing.tol = 1e-20,
         x.tol = 1e-14
       )
     )$par
   }
   linear <- as.vector(basis %*% point)
   list(
-    deviance = objective(point), eta = linear + offset,
+    value = objective(point), eta = linear + offset,
     coefficients = if (ncol(x)) as.vector(qr.coef(decomposition, linear)) else numeric()
   )
 }
@@ -67,22 +67,35 @@ likelihood_problem <- function(arrays, family) {
   rows <- arrays$weights > 0
   problem <- lapply(arrays[c("y", "weights", "offset")], `[`, rows)
   problem$x <- arrays$x[rows, arrays$estimable, drop = FALSE]
-  start <- if (family$family == "gaussian") problem$y else family$linkfun(mean(problem$y) * 0.98 + 0.01)
-  problem$best <- least_deviance(problem$x, problem$offset, problem, family, list(start))
   problem$family <- family
+  problem$loss <- function(eta) row_deviances(eta, problem, family)
+  start <- family$linkfun(0.98 * mean(problem$y) + 0.01)
+  problem$best <- minimise(problem$loss, problem$x, problem$offset, list(start))
   c(problem, find_divergence(problem))
 }
 
-# A coefficient diverges if it is not determined by the rows whose fitted mean stays off its bound.
+# `overlap` marks the rows that are not predicted perfectly, and `open` has a row a coefficient:
+# whether it can fall, and whether it can rise, without end and at no cost in likelihood.
 find_divergence <- function(problem) {
-  bounds <- switch(problem$family$family, binomial = 0:1, poisson = 0, gaussian = numeric())
-  misfit <- row_deviances(problem$best$eta, problem, problem$family)[, 1] / problem$weights
-  overlap <- !(problem$y %in% bounds & misfit < 1e-10)
-  rank <- function(columns) qr(problem$x[overlap, columns, drop = FALSE], tol = 1e-11)$rank
-  columns <- seq_len(ncol(problem$x))
-  full <- rank(columns)
-  if (full == length(columns)) return(list(diverges = columns < 0))
-  list(overlap = overlap, diverges = vapply(columns, function(j) rank(-j) == full, TRUE))
+  y <- problem$y
+  name <- problem$family$family
+  pull <- (name == "binomial" & y == 1) - (name != "gaussian" & y == 0)
+  overlap <- pull == 0 | problem$loss(problem$best$eta)[, 1] / problem$weights > 1e-10
+  open <- matrix(FALSE, ncol(problem$x), 2)
+  if (qr(problem$x[overlap, , drop = FALSE], tol = 1e-11)$rank < ncol(problem$x)) {
+    open[] <- mapply(has_direction, row(open), 2 * col(open) - 3, MoreArgs = list(problem$x, pull))
+  }
+  list(overlap = overlap, open = open, diverges = rowSums(open) > 0)
+}
+
+# Whether some direction, with this sign in coefficient j, moves no row against its pull.
+has_direction <- function(j, sign, x, pull) {
+  against <- function(change) {
+    wrong <- pull == 0 | pull * change < 0
+    wrong * cbind(change^2, 2 * change, 2)
+  }
+  own <- qr.resid(qr(x[, -j, drop = FALSE], tol = 1e-11), x[, j])
+  minimise(against, x[, -j, drop = FALSE], sign * own / sqrt(sum(own^2)))$value < 1e-15
 }
 
 # The rise in deviance when the chosen coefficients are held fixed, as a function of their values.
@@ -90,27 +103,34 @@ deviance_rise <- function(problem, chosen) {
   last <- problem$best$eta
   function(values) {
     offset <- problem$offset + as.vector(problem$x[, chosen, drop = FALSE] %*% values)
-    starts <- list(last, 2 * last, problem$best$eta)
-    fit <- least_deviance(problem$x[, -chosen, drop = FALSE], offset, problem, problem$family, starts)
+    starts <- if (any(problem$diverges)) list() else list(last)
+    fit <- minimise(problem$loss, problem$x[, -chosen, drop = FALSE], offset, starts)
     last <<- fit$eta
-    fit$deviance - problem$best$deviance
+    fit$value - problem$best$value
   }
 }
 
 # confint.glm interpolates a spline through about ten points; these are the roots themselves.
 profile_limits <- function(problem, errors, dispersion, alpha) {
   height <- qchisq(alpha, 1, lower.tail = FALSE) * dispersion
-  limits <- vapply(seq_along(errors), function(j) {
+  t(vapply(seq_along(errors), function(j) {
+    rise <- deviance_rise(problem, j)
+    if (problem$diverges[j]) {
+      return(open_limits(rise, problem$open[j, ], 1 / max(abs(problem$x[, j])), height))
+    }
     estimate <- problem$best$coefficients[j]
-    if (!problem$diverges[j] && !isTRUE(errors[j] > 0)) return(rep(estimate + errors[j], 2))
-    reach <- max(abs(problem$best$coefficients * apply(abs(problem$x), 2, max)))
-    step <- if (problem$diverges[j]) reach / max(abs(problem$x[, j])) / 16 else errors[j]
-    doublings <- if (problem$diverges[j]) 10 else 40
-    vapply(c(-step, step), function(signed) {
-      find_limit(deviance_rise(problem, j), estimate, signed, height, doublings)
-    }, 0)
-  }, numeric(2))
-  t(limits)
+    if (!isTRUE(errors[j] > 0)) return(rep(estimate + errors[j], 2))
+    c(find_limit(rise, estimate, -errors[j], height), find_limit(rise, estimate, errors[j], height))
+  }, numeric(2)))
+}
+
+# The profile of a diverging coefficient falls towards its open side, so the search starts at zero.
+open_limits <- function(rise, open, unit, height) {
+  limits <- c(-Inf, Inf)
+  if (all(open)) return(limits)
+  step <- if (open[2]) unit else -unit
+  inside <- Find(function(b) rise(b) < height, c(0, step * 2^(0:40)), nomatch = NA)
+  replace(limits, !open, if (is.na(inside)) NA else find_limit(rise, inside, -step, height))
 }
 
 # Fits --------------------------------------------------------------------------------------------
@@ -154,9 +174,10 @@ fit_adjusted <- function(model, spec) {
     refit <- function(start) {
       fit_default(model, spec, start = start, epsilon = 1e-11, maxit = 200 / slowit, slowit = slowit)
     }
-    fit <- settle(refit, coef(suppressWarnings(refit(NULL))), rounds = 5)
-    if (fit$converged) break
+    fit <- tryCatch(settle(refit, coef(suppressWarnings(refit(NULL))), rounds = 5), error = identity)
+    if (isTRUE(fit$converged)) break
   }
+  if (inherits(fit, "error")) stop("brglm2 failed: ", conditionMessage(fit))
   fit
 }
 
@@ -207,7 +228,7 @@ describe_limit <- function(plain, arrays, problem, alpha) {
   }
   diverges <- problem$diverges
   limits <- profile_limits(problem, sqrt(diag(part$covariance)), 1, alpha)
-  part$estimate[diverges] <- rowSums(limits)[diverges]
+  part$estimate[diverges] <- ((problem$open[, 2] - problem$open[, 1]) * Inf)[diverges]
   part$p_value[diverges] <- part$covariance[diverges, ] <- part$covariance[, diverges] <- NA
   diag(part$covariance)[diverges] <- Inf
   modifyList(answer, c(part[c("deviance", "llf", "converged")], list(
@@ -235,7 +256,7 @@ describe_ml <- function(model, spec, arrays, alpha) {
   plain <- fit_default(model, spec)
   if (any(problem$diverges)) return(describe_limit(plain, arrays, problem, alpha))
   # From its own start glm can run away, as it does not check that the deviance falls.
-  arrived <- deviance(plain) < problem$best$deviance + 1e-3
+  arrived <- deviance(plain) < problem$best$value + 1e-3
   start <- if (arrived) coef(plain) else widen(problem$best$coefficients, arrays$estimable)
   exact <- spec$family == "gaussian"
   fit <- if (exact) plain else settle(function(b) fit_default(model, spec, start = b), start)
@@ -243,6 +264,16 @@ describe_ml <- function(model, spec, arrays, alpha) {
   errors <- sqrt(diag(answer$covariance))[arrays$estimable]
   limits <- profile_limits(problem, errors, unclass(answer$dispersion), alpha)
   c(answer, list(limits = widen(limits, arrays$estimable)))
+}
+
+# With an offset the null model takes a fit of its own, in which glm can run away too.
+mend_null_deviance <- function(answer, arrays, spec) {
+  arrays$estimable <- attr(arrays$x, "assign") == 0
+  if (any(arrays$estimable) && any(arrays$offset != 0)) {
+    least <- likelihood_problem(arrays, make_family(spec$family, spec$link))$best$value
+    answer$null_deviance <- scalar(min(answer$null_deviance, least))
+  }
+  answer
 }
 
 wald_limits <- function(fit, alpha) unname(stats::confint.default(fit, level = 1 - alpha))
@@ -257,7 +288,10 @@ with_sample <- function(answer, arrays) {
 
 glm_tight <- function(model, spec, alpha = 0.05) {
   arrays <- model_arrays(model, spec$family)
-  if (spec$method == "ml") return(with_sample(describe_ml(model, spec, arrays, alpha), arrays))
+  if (spec$method == "ml") {
+    answer <- describe_ml(model, spec, arrays, alpha)
+    return(with_sample(mend_null_deviance(answer, arrays, spec), arrays))
+  }
   fit <- fit_adjusted(model, spec)
   with_sample(c(describe_fit(fit), list(limits = wald_limits(fit, alpha))), arrays)
 }

@@ -90,6 +90,11 @@ ratio_statistic <- function(fit, rows, tau, chosen, values) {
   pull <- fit$var[, chosen, drop = FALSE] %*% solve(fit$var[chosen, chosen], values - estimate[chosen])
   stretch <- sum(values * estimate[chosen]) / sum(estimate[chosen]^2)
   starts <- list(test$beta, estimate + as.vector(pull), estimate * stretch, estimate * 0)
+  # With few rows a coefficient, the restricted likelihood can have several peaks.
+  if (nrow(rows$x) < 15 * length(estimate)) {
+    scatter <- function(k) 3 * sqrt(diag(fit$var)) * sin(k * (1 + seq_along(estimate)^2))
+    starts <- c(starts, lapply(1:8, function(k) estimate * (1 + k %% 3) + scatter(k)))
+  }
   starts <- Filter(function(start) length(start) && all(is.finite(start)), starts)
   best <- max(vapply(starts, function(start) {
     climb(fit, rows, tau, chosen, replace(as.vector(start), chosen, values))

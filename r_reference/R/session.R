@@ -32,13 +32,20 @@ use_settings <- function() {
   function() {
     options(before)
     restore_collation()
-    if (!is.null(seed)) assign(".Random.seed", seed, envir = globalenv())
+    assign(".Random.seed", seed, envir = globalenv())
+    if (is.null(seed)) rm(".Random.seed", envir = globalenv())
   }
 }
 
 run_guarded <- function(script, name, arguments) {
   restore <- use_settings()
-  on.exit(restore())
+  complaints <- textConnection(NULL, "w")
+  sink(complaints, type = "message")
+  on.exit({
+    sink(type = "message")
+    close(complaints)
+    restore()
+  })
   value <- error <- missing_package <- NULL
   warnings <- messages <- character()
   keep_warning <- function(condition) {
@@ -68,6 +75,6 @@ run_guarded <- function(script, name, arguments) {
   })
   list(
     value = value, error = error, missing_package = missing_package, warnings = warnings,
-    printed = c(printed, messages), seconds = scalar(seconds)
+    printed = c(printed, messages, textConnectionValue(complaints)), seconds = scalar(seconds)
   )
 }

@@ -1,5 +1,7 @@
-"""What is installed of R, rpy2 and the R packages. R runs in other processes here, because a
-mismatched rpy2 can end the process that imports it."""
+"""What is installed of R, rpy2 and the R packages.
+
+R runs in other processes here, because a mismatched rpy2 can end the process that imports it.
+"""
 
 import subprocess
 import sys
@@ -34,10 +36,13 @@ def diagnose() -> list[Finding]:
         r = Finding("R", None, "not found on PATH or at R_HOME", requirements.INSTALL_R)
     else:
         r = Finding("R", version)
-    return [r, _examine_rpy2(version), *_examine_packages()]
+    needed = {package for witness in all_witnesses() for package in witness.packages}
+    names = sorted(needed - {"base", "stats", "splines"}, key=str.lower)
+    return [r, examine_rpy2(version), *examine_packages(names)]
 
 
-def _examine_rpy2(version_of_r: str | None) -> Finding:
+def examine_rpy2(version_of_r: str | None) -> Finding:
+    """Try to start R through rpy2."""
     version, command = requirements.rpy2_version(), requirements.INSTALL_RPY2
     if version is None:
         return Finding("rpy2", None, "not installed", command)
@@ -67,9 +72,8 @@ def _start_rpy2() -> str:
     return lines[-1] if lines and probe.returncode > 0 else f"it crashed ({probe.returncode})"
 
 
-def _examine_packages() -> list[Finding]:
-    needed = {package for witness in all_witnesses() for package in witness.packages}
-    names = sorted(needed - {"base", "stats", "splines"}, key=str.lower)
+def examine_packages(names: list[str]) -> list[Finding]:
+    """Try to load each R package, which also needs those that it depends on."""
     lines = map(str.split, requirements.run_rscript(_LOAD_PACKAGES, names).splitlines())
     loaded = {words[1]: words[2] for words in lines if words[:1] == ["loaded"]}
     return [

@@ -1,0 +1,110 @@
+"""What the adapters of ``glmm``, ``gee`` and ``qem`` share.
+
+R's answer about a likelihood fit also has ``parameter`` (sigma or delta), with its
+``parameter_error`` and ``parameter_limits``. The limits are None if they were not asked for.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.record import Call
+from smallsample.core.types import Floats
+from smallsample.errors import SeparationError
+from smallsample.models.clustered.base_fit import ClusteredFit, LikelihoodFit
+from smallsample.models.clustered.clusters import clustered_design
+from smallsample.models.generalised import convergence_notes
+from smallsample.models.links import LINKS
+from smallsample.models.separation import describe
+from smallsample.r import fits
+from smallsample.r.code import literal, name
+from smallsample.r.compare import Row, compare
+from smallsample.r.model import model_input
+from smallsample.r.tolerances import EXACT, Tolerance
+
+Answer = Mapping[str, Any]
+
+
+def labelled_input(call: Call, *roles: str) -> dict[str, Any]:
+    """Return ``model`` and a column for each role. A row that lacks one gets a missing weight."""
+    model, columns = model_input(call), {}
+    for role in roles:
+        given = call.arguments.get(role)
+        if given is not None:
+            given = model["data"][given] if isinstance(given, str) else pd.Series(given)
+            weights = 1.0 if model["weights"] is None else model["weights"]
+            model["weights"] = np.where(given.isna(), np.nan, weights)
+            # Numbers in the order of the labels, so that dates and the like reach R too.
+            given = pd.factorize(given, sort=True)[0] if given.dtype.kind in "mM" else given.array
+        columns[role] = given
+    return {"model": model, **columns}
+
+
+def column_code(call: Call, role: str) -> str:
+    """Write a column, such as the cluster labels, as R code on a table named ``data``."""
+    given = call.arguments[role]
+    return f"data${name(given)}" if isinstance(given, str) else literal(given)
+
+
+def refuse_separated(infinite: Mapping[str, str]) -> None:
+    """Stop where R would return the finite numbers at which its solver gave up."""
+    if infinite:
+        raise SeparationError(
+            f"{describe(infinite)} R does not detect this, so use the native function."
+        )
+
+
+def fit_fields(answer: Answer, notes: tuple[str, ...]) -> dict[str, Any]:
+    """Return the fields of a `ClusteredFit` that R's answer gives."""
+    fields = fits.fit_fields(answer)
+    aliased = fields["params"].index[fields["params"].isna()]
+    notes += convergence_notes(answer["converged"])
+    return fields | {"aliased_terms": tuple(aliased), "notes": notes}
+
+
+def predictor(ask: Callable[[Call], Answer]) -> Callable[[Call, Any, str], Floats]:
+    """Return the answer to the question ``"predict"``: R's coefficients applied to the rows."""
+
+    def predict(call: Call, new_data: Any, scale: str) -> Floats:
+        design = clustered_design(call.function, call.arguments)
+        matrix, offset = (
+            (design.matrix, design.offset) if new_data is None else design.new_matrix(new_data)
+        )
+        eta: Floats = matrix @ np.nan_to_num(ask(call)["estimate"]) + offset
+        default = "log" if call.arguments.get("family") == "poisson" else "logit"
+        return eta if scale == "link" else LINKS[call.arguments.get("link") or default].inverse(eta)
+
+    return predict
+
+
+def compare_separated(
+    fit: ClusteredFit, answer: Answer, tolerance: Tolerance
+) -> Iterator[Row | str]:
+    """Compare what a solver that stops on its way to infinity can still confirm."""
+    yield "An estimate is infinite. R stops at finite values, so only their signs are compared."
+    infinite = fit.params[np.isinf(fit.params)]
+    theirs = fits.labelled(answer, answer["estimate"]).reindex(infinite.index)
+    yield from compare("sign of estimate", np.sign(infinite), np.sign(theirs), EXACT)
+    yield from compare("rows", fit.nobs, answer["nobs"], EXACT)
+    if np.isfinite(fit.llf):
+        yield from compare("llf", fit.llf, answer["llf"], tolerance)
+
+
+def compare_cluster_parameter(
+    fit: LikelihoodFit, answer: Answer, *, estimate: Tolerance, error: Tolerance, limit: Tolerance
+) -> Iterator[Row | str]:
+    """Compare sigma or delta, and all the profile limits if R has them."""
+    label, value, spread, _ = fit.cluster_parameter
+    # A sigma of 0 has no standard error, and is on the scale of the linear predictor.
+    unit = np.nan_to_num(answer["parameter_error"], nan=1.0)
+    yield from compare("estimate", value, answer["parameter"], estimate, terms=[label], unit=unit)
+    yield from compare("std_error", spread, answer["parameter_error"], error, terms=[label])
+    if answer["limits"] is None:
+        yield "R would take long to profile this many rows, so the limits are not compared."
+        return
+    yield from fits.compare_limits(fit, answer, limit)
+    ours = fit.cluster_limits(0.05, "profile")
+    for side, theirs in zip(("lower", "upper"), answer["parameter_limits"], strict=True):
+        yield from compare(side, ours[side], theirs, limit, terms=[label], unit=unit)

@@ -6,6 +6,7 @@ sum. Only the window that the rest of the sample can complete is ever computed.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -17,7 +18,7 @@ from smallsample.exact.cost import Cost
 from smallsample.exact.logspace import log_sum_stack
 from smallsample.exact.problem import log_choose
 
-_CELL_WORK = 0.4
+_LOG_RANGE = 1380.0  # doubles span a little more than this, on the log scale
 _STACK_CELLS = 1 << 16
 
 
@@ -72,7 +73,7 @@ class ClusterGroup:
             (size, float(len(window.counts)) * len(window.sums))
             for size, window in self._windows(scores)
         ]
-        work = _CELL_WORK * sum((size + 1) * count for size, count in cells)
+        work = self._cell_work() * sum((size + 1) * count for size, count in cells)
         return Cost(work, 8 * (10 * cells[0][1] + 3 * max(count for _, count in cells)))
 
     def table(self, scores: dict[int, Ints], advance: Callable[[float], None]) -> Floats:
@@ -80,11 +81,25 @@ class ClusterGroup:
         windows = self._windows(scores)
         _, window = next(windows)
         table = _pairs_table(self.sizes.count(2), scores.get(2), window)
+        plain = self._fits_doubles()
+        add_cluster = _add_to_counts if plain else _add_to_logs
+        table = np.exp(table - _LOG_RANGE / 2) if plain else table
+        work = self._cell_work()
         for size, following in windows:
-            table = _add_cluster(table, window, following, scores[size])
+            table = add_cluster(table, window, following, scores[size])
             window = following
-            advance(_CELL_WORK * (size + 1) * table.size)
-        return table
+            advance(work * (size + 1) * table.size)
+        with np.errstate(divide="ignore"):
+            return np.log(table) + _LOG_RANGE / 2 if plain else table
+
+    def _fits_doubles(self) -> bool:
+        """Whether the counts need no logarithms: none is above a binomial coefficient."""
+        trials, counts = sum(self.sizes), self.window.counts
+        middle = np.clip([trials // 2], counts[0], counts[-1])
+        return max(self.sizes) <= 1000 and bool(log_choose(trials, middle)[0] < _LOG_RANGE)
+
+    def _cell_work(self) -> float:
+        return 0.06 if self._fits_doubles() else 0.4
 
     def _windows(self, scores: dict[int, Ints]) -> Iterator[tuple[int, Window]]:
         """The window after all clusters of two, and after each other cluster in turn."""
@@ -123,8 +138,20 @@ def _pairs_table(pairs: int, score: Ints | None, window: Window) -> Floats:
     return table
 
 
-def _add_cluster(table: Floats, before: Window, after: Window, score: Ints) -> Floats:
+def _add_to_counts(table: Floats, before: Window, after: Window, score: Ints) -> Floats:
     """Shift the table by each outcome of one more cluster, and add the copies up."""
+    result = np.zeros(after.shape)
+    for successes, added in enumerate(score.tolist()):
+        rows = _overlap(before.counts, after.counts, successes)
+        columns = _overlap(before.sums, after.sums, added)
+        if rows is not None and columns is not None:
+            ways = float(math.comb(len(score) - 1, successes))
+            result[rows[1], columns[1]] += ways * table[rows[0], columns[0]]
+    return result
+
+
+def _add_to_logs(table: Floats, before: Window, after: Window, score: Ints) -> Floats:
+    """The same for a table of logarithms, a few rows at a time."""
     size = len(score) - 1
     log_weight = log_choose(size, np.arange(size + 1))
     outcomes = [

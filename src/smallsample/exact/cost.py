@@ -18,11 +18,7 @@ class Cost:
 
 
 class TooLargeError(LimitError):
-    """An enumeration would pass its budget. ``reason`` says which part of it."""
-
-    def __init__(self, reason: str) -> None:
-        super().__init__(reason)
-        self.reason = reason
+    """An enumeration would pass its budget. The message completes "Enumeration ..."."""
 
 
 @dataclass(frozen=True)

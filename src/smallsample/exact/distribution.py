@@ -138,14 +138,17 @@ class ConditionalDistribution(Record):
         )
         return _balance(above, below, 0.0) / self.step
 
-    def mue(self) -> float:
+    def mue(self, *, mid_p: bool = False) -> float:
         """The median unbiased estimate.
 
         It is the mean of the coefficient at which ``P(T >= observed)`` is one half and the one at
         which ``P(T <= observed)`` is. At a boundary only one of them exists, and is the estimate.
+        Elsewhere, ``mid_p`` gives logistiX's version: the coefficient at which the two are equal.
         """
         if self.degenerate:
             return math.nan
+        if mid_p and not self.at_boundary:
+            return self._tail_root(1, 0.5, 0.5)
         roots = [self._tail_root(side, 0.5, 1.0) for side in (1, -1)]
         return float(np.mean([root for root in roots if math.isfinite(root)]))
 

@@ -92,7 +92,8 @@ def log_matmul(left: Floats, right: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         for left_level, left_band in _bands(left - left_peak[:, None]):
             for right_level, right_band in right_bands:
-                part = np.log(left_band @ right_band.T)
+                part = left_band @ right_band.T
+                np.log(part, out=part)
                 result = (
                     part
                     if result is None
@@ -105,12 +106,12 @@ def log_matmul(left: Floats, right: Floats) -> Floats:
 
 
 def _bands(scaled: Floats) -> Iterator[tuple[float, Floats]]:
-    """Split weights of at most 1 by magnitude into parts ``exp(level) * band``."""
+    """Split weights of at most 1 by magnitude into parts ``exp(level) * band``. Overwrites."""
     level = 0.0
     while True:
         deeper = (scaled < level - _BAND) & (scaled > -np.inf)
         if not deeper.any():
-            yield level, np.exp(scaled - level if level else scaled)
+            yield level, np.exp(scaled - level if level else scaled, out=scaled)
             return
         yield level, np.exp(np.where(deeper, -np.inf, scaled - level))
         scaled = np.where(deeper, scaled, -np.inf)

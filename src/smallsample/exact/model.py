@@ -41,7 +41,7 @@ class ExactModel:
         role = "cluster" if clustered else "strata"
         design = _design(arguments, role)
         successes, trials = _counts(design)
-        labels = _labels(design)
+        labels = group_labels(design)
         used = trials > 0
         rows = (successes[used], trials[used], design.matrix[used], design.offset[used])
         if not clustered:
@@ -168,7 +168,7 @@ def _counts(design: Design) -> tuple[Ints, Ints]:
     return successes, trials
 
 
-def _labels(design: Design) -> Ints | None:
+def group_labels(design: Design) -> Ints | None:
     """A number for each combination of the strata or cluster columns."""
     if not design.extra:
         return None

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from smallsample.core.types import Bools, Ints
 from smallsample.exact.cost import Budget, Cost
-from smallsample.exact.logspace import label_columns
+from smallsample.exact.logspace import label, label_columns
 from smallsample.exact.problem import ranges
 from smallsample.exact.stages import Stage
 
@@ -51,7 +51,7 @@ def build_network(stages: list[Stage], budget: Budget) -> list[Arcs]:
         side = left if left.candidates <= right.candidates else right
         expected = stored + side.candidates
         expected += min(sweep.forecast(remaining - 1, stored) for sweep in (left, right))
-        scratch = side.candidates * (48 + 16 * len(side.total))
+        scratch = side.candidates * (64 + 2 * side.nodes.itemsize * len(side.total))
         budget.check(Cost(expected * _ARC_WORK, expected * ARC_BYTES + scratch))
         stored += side.advance()
     count, position = label_columns(np.hstack([left.nodes, left.total[:, None] - right.nodes]))
@@ -92,7 +92,8 @@ class _Sweep:
         self.quota = observed[self.stratum_end - 1, 0]
         self.room = np.array([stage.fixed[0, -1] for stage in stages])
         self.steps = np.array([stage.fixed[:, :2][:, -1] for stage in stages])
-        self.nodes: Ints = np.zeros((len(self.total), 1), dtype=np.int64)
+        reach = max(np.abs(stage.fixed).max() for stage in stages) * float(len(stages))
+        self.nodes = np.zeros((len(self.total), 1), dtype=np.int32 if reach < 2**30 else np.int64)
         self.arcs: list[Arcs] = []
         self._look_ahead()
 
@@ -111,16 +112,19 @@ class _Sweep:
         stage = self.stages[len(self.arcs)]
         source = np.repeat(np.arange(len(self.lengths), dtype=np.int32), self.lengths)
         option = ranges(self.first, self.lengths).astype(np.int32)
-        reached = np.repeat(self.nodes, self.lengths, axis=1)
-        reached += stage.fixed.take(option, axis=1)
-        keep = self._completable(reached)
-        if not keep.all():
-            source, option, reached = source[keep], option[keep], reached.compress(keep, axis=1)
-        count, end = label_columns(reached)
-        self.arcs.append(Arcs(source, end.astype(np.int32), option, len(self.lengths), count))
+        count, end = _label_sums(self.nodes, self.lengths, stage.fixed, option)
         example = np.empty(count, dtype=np.int64)
         example[end] = np.arange(len(end))
-        self.nodes = reached.take(example, axis=1)
+        nodes = self.nodes.take(source[example], axis=1)
+        nodes += stage.fixed.astype(nodes.dtype).take(option[example], axis=1)
+        alive = self._completable(nodes)
+        if not alive.all():
+            keep, nodes = alive[end], nodes.compress(alive, axis=1)
+            source, option, end = source[keep], option[keep], (np.cumsum(alive) - 1)[end[keep]]
+        self.arcs.append(
+            Arcs(source, end.astype(np.int32), option, self.nodes.shape[1], nodes.shape[1])
+        )
+        self.nodes = nodes
         self._look_ahead()
         return len(source)
 
@@ -139,8 +143,9 @@ class _Sweep:
             steps = self.steps[index]
             for row in np.flatnonzero(steps if stage.fixed.shape[1] > 2 else steps[:1]):
                 near, far = (low[row], high[row]) if steps[row] > 0 else (high[row], low[row])
-                np.maximum(first, -((nodes[row] - near) // steps[row]), out=first)
-                np.minimum(last, (far - nodes[row]) // steps[row], out=last)
+                sums = nodes[row].astype(np.int64)
+                np.maximum(first, -((sums - near) // steps[row]), out=first)
+                np.minimum(last, (far - sums) // steps[row], out=last)
         self.first, self.lengths = first, np.maximum(last - first + 1, 0)
         self.candidates = int(self.lengths.sum())
 
@@ -153,7 +158,7 @@ class _Sweep:
         index = len(self.arcs)
         end = self.stratum_end[index]
         keep = np.ones(reached.shape[1], dtype=bool)
-        due = self.quota[index] - reached[0]
+        due = self.quota[index] - reached[0].astype(np.int64)
         fewest = due.min()
         amounts, due = np.arange(fewest, due.max() + 1), due - fewest
         room, steps = self.room[index + 1 : end], self.steps[index + 1 : end]
@@ -165,6 +170,21 @@ class _Sweep:
             keep &= reached[row] <= (self.total[row] - self.least[end, row] - least)[due]
             keep &= reached[row] >= (self.total[row] - self.most[end, row] - most)[due]
         return keep
+
+
+def _label_sums(nodes: Ints, lengths: Ints, added: Ints, option: Index) -> tuple[int, Ints]:
+    """Number the distinct nodes that are reached, by one key for all the sums where that fits."""
+    least, least_added = nodes.min(axis=1), added.min(axis=1)
+    widths = (nodes.max(axis=1) - least + added.max(axis=1) - least_added + 1).tolist()
+    if math.prod(widths) >= 2**62:
+        return label_columns(np.repeat(nodes, lengths, axis=1) + added.take(option, axis=1))
+    keys, shifts = np.zeros(nodes.shape[1], dtype=np.int64), np.zeros_like(added[0])
+    for row in np.flatnonzero(np.array(widths) > 1):
+        keys *= widths[row]
+        keys += nodes[row] - least[row]
+        shifts = shifts * widths[row] + (added[row] - least_added[row])
+    distinct, position = label(np.repeat(keys, lengths) + shifts[option])
+    return len(distinct), position
 
 
 def _greedy_sums(values: Ints, room: Ints, amounts: Ints) -> Ints:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from smallsample.core.checks import check_alpha, check_choice, check_count, check_number
 from smallsample.errors import InputError, LimitError
@@ -15,6 +17,7 @@ from smallsample.exact.distribution import (
     TESTS,
     ConditionalDistribution,
 )
+from smallsample.exact.reweighting import jackknife_error
 from smallsample.exact.sampling import MAX_DRAWS, MIN_DRAWS
 
 METHODS = ("auto", "enumerate", "mcmc")
@@ -83,3 +86,8 @@ class Options:
             "upper": upper,
             "p_value": distribution.p_value(self.test, alternative=self.alternative),
         }
+
+    def errors(self, replicates: Iterable[ConditionalDistribution]) -> dict[str, float]:
+        """The jackknife standard error of each figure."""
+        rows = [[row[name] for name in FIGURES] for row in map(self.figures, replicates)]
+        return dict(zip(FIGURES, jackknife_error(np.array(rows)).tolist(), strict=True))

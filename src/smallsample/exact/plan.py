@@ -56,11 +56,9 @@ def make_plan(
         nodes = np.array([len(layer.records) for layer in forward])
         join += pairs * width * _PRODUCT_WORK + (left + right[::-1]) * width + nodes * _CALL_WORK
     work = np.cumsum(ahead) + np.cumsum(behind)[::-1] + join
-    # A step holds its input, its output and one working copy, while the other end waits.
-    held = np.maximum(
-        3 * np.maximum.accumulate(left), left + 3 * np.maximum.accumulate(right)[::-1]
-    )
-    memory = held * (16 if width is None else 32 + 8 * width)
+    size = 16 if width is None else 8 + 8 * width
+    waiting = left * size + _peak_bytes(backward, size, width)[::-1]
+    memory = np.maximum(_peak_bytes(forward, size, width), waiting)
     memory += ARC_BYTES * sum(len(arcs.source) for arcs in network)
     memory += _RESULT_BYTES * min(left[-1], right[-1])
     fits = memory <= budget.memory_limit * 1e9
@@ -92,6 +90,13 @@ def _layers(stages: list[Stage], network: list[Arcs]) -> Iterator[_Layer]:
 
 def _totals(layers: list[_Layer]) -> Floats:
     return np.array([layer.records.sum(dtype=float) for layer in layers])
+
+
+def _peak_bytes(layers: list[_Layer], size: int, width: int | None) -> Floats:
+    """The most that any step so far has held: its input, its output and its working arrays."""
+    records = _totals(layers)
+    scratch = 40 * records if width is None else 56 * np.array([layer.moved for layer in layers])
+    return np.maximum.accumulate(size * (records + np.append(0, records[:-1])) + scratch)
 
 
 def _step_work(layers: list[_Layer], width: int | None) -> Floats:

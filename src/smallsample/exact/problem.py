@@ -54,16 +54,26 @@ def group_rows(problem: Problem) -> list[Ints]:
     """The rows that share a stratum and all covariate values, in a good order to enumerate.
 
     Strata come one after another. Within them, sorting first by the nuisance columns that have
-    few values makes each level of a factor a run, after which its sum no longer varies.
+    few values makes each level of a factor a run, after which its sum no longer varies. Rare
+    levels lead, so that their sums are settled before the network grows wide.
     """
-    variety = [len(np.unique(column)) for column in problem.nuisance.T]
-    keys = [*problem.nuisance.T[np.argsort(variety, kind="stable")], *problem.target.T]
+    ranked = sorted(
+        (_sort_key(column, problem.trials) for column in problem.nuisance.T),
+        key=lambda item: item[0],
+    )
+    keys: list[Ints | Floats] = [*(key for _, key in ranked), *problem.target.T]
     keys.append(problem.offset)
     if problem.strata is not None:
         keys.insert(0, problem.strata)
     order = np.lexsort(keys[::-1])
     differs = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
     return np.split(order, np.flatnonzero(differs) + 1)
+
+
+def _sort_key(column: Ints, trials: Ints) -> tuple[tuple[int, float], Ints]:
+    """A column's priority, and the column turned so that its rarer end comes first."""
+    totals = np.bincount(np.unique(column, return_inverse=True)[1], trials)
+    return (len(totals), -totals.max()), column if totals[0] <= totals[-1] else -column
 
 
 def pool(problem: Problem, groups: list[Ints]) -> Problem:

@@ -55,10 +55,16 @@ def step(
     rows = ranges(first, lengths)
     keys, places = label(records.value[rows] + np.repeat(shift[option] + slots.base[end], lengths))
     result = np.full((len(keys), len(sums)), -np.inf)
+    lag = sums.start - half.sums.start - table.first_sum
+    if len(half.sums) == 1 and len(keys) == len(rows):  # as at either end: nothing to add up
+        kernels = _padded(table.log_weight, lag, len(sums))
+        result[places] = kernels[np.repeat(option - table.first_count, lengths)]
+        result[places] += records.log_weight[rows]
+        report(1.0)
+        return Half(slots.records(keys, result), sums)
     filled = np.zeros(len(keys), dtype=bool)
     counts, firsts = np.unique(option, return_index=True)
     edges = np.append(0, np.cumsum(lengths))[np.append(firsts, len(option))].tolist()
-    lag = sums.start - half.sums.start - table.first_sum
     height = max(64, _BLOCK_CELLS // max(len(sums), len(half.sums)))
     for count, start, stop in zip(counts.tolist(), edges, edges[1:], strict=False):
         kernel = table.log_weight[count - table.first_count]
@@ -83,10 +89,10 @@ def _convolve(rows: Floats, kernel: Floats, lag: int, width: int) -> Floats:
     if len(present) == 1:  # a single cluster only shifts the columns
         shifted: Floats = _padded(rows, inner - 1 - int(present[0]), width) + needed[present]
         return shifted
-    if inner == 1:
-        return rows + needed
     toeplitz = sliding_window_view(needed, inner)[:, ::-1]
     columns = max(1, 4 * _BLOCK_CELLS // inner)
+    if width <= columns:
+        return log_matmul(rows, toeplitz)
     return np.hstack(
         [log_matmul(rows, toeplitz[j : j + columns]) for j in range(0, width, columns)]
     )

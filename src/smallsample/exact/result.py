@@ -30,7 +30,7 @@ _TEST_NAMES = {
 
 
 @record
-class JointTest(Record):
+class ExactJointTest(Record):
     """Exact tests that several coefficients are all zero, given the other terms.
 
     ``score`` and ``probability`` are the observed values of the two test statistics, and
@@ -69,7 +69,7 @@ class ExactResult(Result):
     table: pd.DataFrame
     distributions: Mapping[str, ConditionalDistribution]
     monte_carlo: Mapping[str, MonteCarlo] = dataclasses.field(default_factory=dict)
-    joint: JointTest | None = None
+    joint: ExactJointTest | None = None
     nobs: int
     n_groups: int | None = None
     n_dropped: int = 0
@@ -141,6 +141,10 @@ class ExactResult(Result):
         )
         if wanted == (own.alpha, own.interval, own.alternative):
             return pd.DataFrame({side: self._column(side) for side in ("lower", "upper")})
+        if not self.engine.native:
+            changes = dict(zip(("alpha", "interval", "alternative"), wanted, strict=True))
+            table = self.engine.ask(self.call, "table", **changes)
+            return self._by_term(table[["lower", "upper"]].to_numpy().tolist(), ["lower", "upper"])
         limits = [
             law.conf_int(wanted[0], method=wanted[1], alternative=wanted[2])
             for law in self.distributions.values()
@@ -153,12 +157,17 @@ class ExactResult(Result):
         The opposite tail of a sampled term is covered only if the call's ``test`` needed it, so
         its probability and score p-values are otherwise NaN.
         """
-        rows = [
-            [law.p_value(test) for test in TESTS]
-            + [law.p_value(alternative=side) for side in ("less", "greater")]
-            for law in self.distributions.values()
+        kinds = {test: (test, "two-sided") for test in TESTS}
+        kinds |= {side: ("twice", side) for side in ("less", "greater")}
+        columns = [
+            [law.p_value(test, alternative=side) for law in self.distributions.values()]
+            if self.engine.native
+            else self.engine.ask(self.call, "table", test=test, alternative=side, interval="exact")[
+                "p_value"
+            ]
+            for test, side in kinds.values()
         ]
-        frame = self._by_term(rows, [*TESTS, "less", "greater"])
+        frame = self._by_term(np.transpose(columns).tolist(), list(kinds))
         if not self._options.ordered_tail:
             frame.loc[list(self.monte_carlo), ["probability", "score"]] = math.nan
         return frame
@@ -244,7 +253,7 @@ class ExactResult(Result):
         return frame
 
 
-def _joint_fact(joint: JointTest) -> tuple[str, str]:
+def _joint_fact(joint: ExactJointTest) -> tuple[str, str]:
     run = joint.monte_carlo
     parts = [
         f"{test} test p = {p_value:.6g}"

@@ -7,7 +7,7 @@ together with the constants Z (the multiple histogram method).
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.special import ndtr
@@ -30,7 +30,6 @@ class Reweighted:
         size, position = label_columns(flat.T)
         self.values: Ints = np.empty((size, flat.shape[1]), dtype=np.int64)
         self.values[position] = flat
-        self.observed = int(position[-1])
         self._batches = position[:-1].reshape(len(tilts), BATCHES, -1)
         self._counts = np.bincount(position).astype(float)
         self._tilted = tilts[:, None] * self.values[:, 0]
@@ -43,6 +42,10 @@ class Reweighted:
         for batch in range(BATCHES):
             left_out = np.bincount(self._batches[:, batch].ravel(), minlength=len(self._counts))
             yield self._solve(self._counts - left_out)[1]
+
+    def p_value_error(self, test: str) -> float:
+        """The standard error of the probability or the score test's p-value."""
+        return ordered_p_error(self.values, self.log_weight, self.replicates(), test)
 
     def _solve(self, counts: Floats) -> tuple[Floats, Floats]:
         """Newton's method for the log constants, which minimise a convex function."""
@@ -70,22 +73,24 @@ def jackknife_error(replicates: Floats) -> Floats:
     return np.where(steady, 0.0, np.where(np.isnan(error), np.inf, error))
 
 
-def ordered_p_error(sample: Reweighted, test: str) -> float:
-    """The standard error of a probability or score p-value.
+def ordered_p_error(
+    values: Ints, log_weight: Floats, replicates: Iterable[Floats], test: str
+) -> float:
+    """The standard error of a probability or score p-value; the observed values are all zero.
 
     The tail's weight is uncertain, and so is its extent: a value about as extreme as the observed
     one may have been put on the wrong side. Both parts are counted.
     """
-    values = sample.values.astype(float)
-    beyond = excess(values, sample.log_weight, sample.observed, test)
+    points, observed = values.astype(float), int(np.argmin(values.any(axis=1)))
+    beyond = excess(points, log_weight, observed, test)
     tail = beyond >= -TIE
     p_values, squares = [], np.zeros(len(beyond))
-    for log_weight in sample.replicates():
-        p_values.append(np.exp(log_sum(log_weight[tail]) - log_sum(log_weight)))
-        floored = np.maximum(log_weight, sample.log_weight - 1)  # for values drawn in one batch
-        squares += (excess(values, floored, sample.observed, test) - beyond) ** 2
+    for replicate in replicates:
+        p_values.append(np.exp(log_sum(replicate[tail]) - log_sum(replicate)))
+        floored = np.maximum(replicate, log_weight - 1)  # for values drawn in one batch only
+        squares += (excess(points, floored, observed, test) - beyond) ** 2
     doubtful = squares > 0
     misplaced = ndtr(-np.abs(beyond[doubtful]) / np.sqrt(squares[doubtful]))
-    probability = np.exp(sample.log_weight - log_sum(sample.log_weight))[doubtful]
+    probability = np.exp(log_weight - log_sum(log_weight))[doubtful]
     extent = max(probability @ misplaced, np.sqrt(probability**2 @ misplaced))
     return float(np.hypot(jackknife_error(np.array(p_values)), extent))

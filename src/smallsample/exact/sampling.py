@@ -39,16 +39,16 @@ class MonteCarlo(Record):
     r_hat: float
     errors: dict[str, float]
 
-    def complaints(self, p_value: float) -> list[str]:
+    def complaints(self, p_value: float, error: float) -> list[str]:
         """What is poor about the run."""
         found = []
         if self.r_hat > POOR_R_HAT:
             found.append(f"the chains disagree (R-hat {self.r_hat:.3g})")
         if self.effective_size < POOR_EFFECTIVE_SIZE:
             found.append(f"the effective sample size is only {self.effective_size:.0f}")
-        if self.errors["p_value"] > POOR_RELATIVE_ERROR * p_value:
-            found.append(f"the p-value has a Monte Carlo error of {self.errors['p_value']:.2g}")
-        if any(math.isinf(error) for error in self.errors.values()):
+        if error > POOR_RELATIVE_ERROR * p_value:
+            found.append(f"the p-value has a Monte Carlo error of {error:.2g}")
+        if any(map(math.isinf, self.errors.values())):
             found.append("too few draws lie beyond the observed value to tell if a limit is finite")
         return found
 

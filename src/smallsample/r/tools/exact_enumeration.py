@@ -1,0 +1,141 @@
+"""``exact_logit`` and ``exact_clustered`` by a plain enumeration written in base R."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from smallsample.core.record import Call
+from smallsample.errors import RError
+from smallsample.exact import ExactJointTest, ExactResult
+from smallsample.r.code import literal, model_code
+from smallsample.r.compare import Row, compare
+from smallsample.r.exact_calls import EXACT_MONTE_CARLO, ExactCall, compare_counts, compare_table
+from smallsample.r.files import script_text
+from smallsample.r.model import model_input
+from smallsample.r.session import call_r
+from smallsample.r.tolerances import ESTIMATE, EXACT, Tolerance
+from smallsample.r.witness import Witness
+
+PACKAGES = ()
+
+EXACT_P_VALUE = Tolerance(
+    1e-8, "relative", "Sums of the same counts, in another order.", floor=1e-300
+)
+EXACT_COUNT = Tolerance(
+    1e-10, "relative", "The same whole numbers, added as logarithms in another order.", floor=1e-9
+)
+_TOLERANCES = {"estimate": ESTIMATE, "lower": ESTIMATE, "upper": ESTIMATE, "p_value": EXACT_P_VALUE}
+_OPTIONS = ("test", "alternative", "interval", "estimator", "alpha")
+
+
+def _arguments(read: ExactCall) -> dict[str, Any]:
+    return {
+        "clustered": read.model.clustered,
+        "interest": read.names(read.interest),
+        "joint": read.names(read.joint) or None,
+        **{option: getattr(read.options, option) for option in _OPTIONS},
+    }
+
+
+def ask(call: Call) -> dict[str, Any]:
+    """Return R's table, its distributions and its joint p-values."""
+    read = ExactCall.of(call)
+    try:
+        answer: dict[str, Any] = call_r(
+            "exact_enumeration",
+            "enumerate_model",
+            model=model_input(call),
+            group=read.group_codes(),
+            **_arguments(read),
+        )
+    except RError as error:
+        if "too many" in str(error) and not read.model.clustered:
+            raise RError(f'{error}. crosscheck(..., witnesses="elrm") samples instead.') from None
+        raise
+    return answer
+
+
+def result_fields(read: ExactCall, answer: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of an :class:`ExactResult` from R's answer."""
+    table: pd.DataFrame = answer["table"].reset_index(drop=True)
+    table["estimator"] = table["mue"].map({0: "cmle", 1: "mue"}).fillna("none")
+    laws = zip(table["term"], read.interest, answer["laws"], strict=True)
+    joint = None
+    if read.joint:
+        found = answer["joint"]
+        joint = ExactJointTest(
+            terms=tuple(read.names(read.joint)),
+            score=float(found["own_score"]),
+            probability=float(found["own_probability"]),
+            p_values={test: float(found[test]) for test in ("probability", "score")},
+        )
+    return {
+        "table": table[["term", "estimate", "estimator", "lower", "upper", "p_value"]],
+        "distributions": {
+            term: dataclasses.replace(
+                read.distribution(column, law["distance"].ravel(), law["log_count"]),
+                origin=observed,
+            )
+            for (term, column, law), observed in zip(laws, table["observed"], strict=True)
+        },
+        "joint": joint,
+    }
+
+
+def _compare(result: ExactResult, answer: Mapping[str, Any]) -> Iterator[Row]:
+    theirs = result_fields(ExactCall.of(result.call), answer)
+    yield from compare_table(result, theirs["table"], _TOLERANCES)
+    yield from compare(
+        "median unbiased",
+        result.table["estimator"].to_numpy() == "mue",
+        theirs["table"]["estimator"].to_numpy() == "mue",
+        EXACT,
+        terms=list(result.distributions),
+    )
+    for term, law in result.distributions.items():
+        if term not in result.monte_carlo:
+            yield from compare_counts(term, law, theirs["distributions"][term], EXACT_COUNT)
+    if result.joint is not None:
+        run = result.joint.monte_carlo
+        for test, p_value in result.joint.p_values.items():
+            yield from compare(
+                f"joint {test} p_value",
+                p_value,
+                theirs["joint"].p_values[test],
+                EXACT_P_VALUE if run is None else EXACT_MONTE_CARLO,
+                unit=math.nan if run is None else run.errors[test],
+            )
+
+
+def _code(call: Call) -> str:
+    read = ExactCall.of(call)
+    options = ["drop.unused.levels = TRUE"]
+    if (codes := read.group_codes()) is not None:
+        options.append(f"group = {literal(codes)}")
+    arguments = ", ".join(f"{name} = {literal(value)}" for name, value in _arguments(read).items())
+    functions = script_text("exact_enumeration").split("\n# Entry point")[0]
+    return (
+        f"{functions}\nframe <- {model_code('model.frame', call, options)}\n"
+        f"fit <- exact_conditional(\n  frame, {arguments}\n)\n"
+        'fit[c("table", "joint")]'
+    )
+
+
+WITNESSES = [
+    Witness(
+        name=name,
+        function=function,
+        packages=PACKAGES,
+        ask=ask,
+        compare=_compare,
+        code=_code,
+        sensitivity=1e-6,
+    )
+    for name, function in (
+        ("enumeration", "exact_logit"),
+        ("clustered-enumeration", "exact_clustered"),
+    )
+]

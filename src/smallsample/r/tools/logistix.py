@@ -1,0 +1,155 @@
+"""``exact_logit`` by the R package logistiX, which enumerates for 0/1 covariates."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.record import Call
+from smallsample.exact import ExactResult
+from smallsample.r.code import literal
+from smallsample.r.compare import Row, compare
+from smallsample.r.exact_calls import ExactCall, compare_counts, compare_table
+from smallsample.r.session import call_r
+from smallsample.r.tolerances import Tolerance
+from smallsample.r.tools.exact_enumeration import EXACT_COUNT
+from smallsample.r.witness import Witness
+
+PACKAGES = ("logistiX",)
+MAX_SUBJECTS, MAX_COVARIATES = 120, 4  # past these, logistiX can take gigabytes
+
+LOGISTIX_ROOT = Tolerance(
+    2e-4,
+    "absolute",
+    "logistiX finds estimates and limits only to about 1e-4, with no option to tighten that; its "
+    "counts, from which they follow, are compared in full.",
+)
+LOGISTIX_P_VALUE = Tolerance(
+    1e-8,
+    "relative",
+    "logistiX's tail probabilities depart from its own counts by up to about 1e-9.",
+    floor=1e-8,
+)
+_TOLERANCES = dict.fromkeys(("estimate", "lower", "upper"), LOGISTIX_ROOT)
+_TOLERANCES["p_value"] = LOGISTIX_P_VALUE
+
+
+def applies(call: Call) -> bool:
+    """Whether this is a small problem in 0/1 covariates, without an offset.
+
+    Away from a boundary, logistiX's median unbiased estimate has another definition than ours.
+    """
+    read = ExactCall.of(call)
+    slopes, model = read.slopes, read.model
+    return (
+        slopes is not None
+        and bool(np.isin(slopes, (0, 1)).all())
+        and slopes.shape[1] <= MAX_COVARIATES
+        and model.trials.sum() <= MAX_SUBJECTS
+        and 0 < model.successes.sum() < model.trials.sum()
+        and not model.offset.any()
+        and read.options.estimator == "cmle"
+        and read.two_sided_alpha < 1
+    )
+
+
+def arguments(read: ExactCall) -> dict[str, Any]:
+    """One row a subject, in the order of the strata."""
+    rows, outcomes = read.subjects()
+    strata = None
+    if read.model.strata is not None:
+        order = np.argsort(read.model.strata[rows], kind="stable")
+        rows, outcomes = rows[order], outcomes[order]
+        strata = np.unique(read.model.strata[rows], return_inverse=True)[1] + 1.0
+    x, y = read.model.matrix[rows, 1:], outcomes.astype(float)
+    return {"x": x, "y": y, "strata": strata, "alpha": read.two_sided_alpha}
+
+
+def ask(call: Call) -> dict[str, Any]:
+    """Return logistiX's estimates, limits, p-values and counts."""
+    answer: dict[str, Any] = call_r("logistix", "logistix_fit", **arguments(ExactCall.of(call)))
+    return answer
+
+
+def result_fields(read: ExactCall, answer: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of an :class:`ExactResult` from logistiX's answer."""
+    rows, distributions = [], {}
+    for term, column in zip(read.names(read.interest), read.interest, strict=True):
+        counts = answer["counts"][answer["counts"]["column"] == column]
+        distance = counts["value"].to_numpy() - read.model.statistic(column)
+        law = read.distribution(column, distance, np.log(counts["count"].to_numpy(dtype=float)))
+        distributions[term] = law
+        # For a degenerate distribution logistiX gives the code 9999 and meaningless p-values.
+        figures = read.options.figures(law) if law.degenerate else _figures(read, answer, column)
+        rows.append({"term": term, **figures})
+    return {"table": pd.DataFrame(rows), "distributions": distributions}
+
+
+def _figures(read: ExactCall, answer: Mapping[str, Any], column: int) -> dict[str, Any]:
+    options = read.options
+    estimates, limits = (
+        table[table["column"] == column]
+        .set_index("method")
+        .replace({-999: -math.inf, 999: math.inf})
+        for table in (answer["estimates"], answer["limits"])
+    )
+    mue = math.isinf(estimates["estimate"]["MLE"])
+    interval = limits.loc["TST-Pmid" if options.interval == "mid-p" else "TST"]
+    tails = limits.loc[{"mid-p": "TST-Pmid", "score": "SC"}.get(options.test, "TST")]
+    p_value = tails[options.alternative.replace("-", "_")]
+    if options.ordered_tail and options.test == "probability":
+        p_value = answer["probability"][column - 1]
+    return {
+        "estimate": estimates["estimate"]["MUE" if mue else "MLE"],
+        "estimator": "mue" if mue else "cmle",
+        **read.sided(interval["lower"], interval["upper"]),
+        "p_value": min(p_value, 1.0),
+    }
+
+
+def _compare(result: ExactResult, answer: Mapping[str, Any]) -> Iterator[Row | str]:
+    read = ExactCall.of(result.call)
+    theirs = result_fields(read, answer)
+    yield from compare_table(result, theirs["table"], _TOLERANCES)
+    medians = answer["estimates"].query("method == 'MUE'").set_index("column")["estimate"]
+    for (term, law), column in zip(result.distributions.items(), read.interest, strict=True):
+        if term in result.monte_carlo:
+            continue
+        yield from compare_counts(term, law, theirs["distributions"][term], EXACT_COUNT)
+        if not law.degenerate:
+            ours = law.mue(mid_p=True)
+            yield from compare("mid-p median", ours, medians[column], LOGISTIX_ROOT, terms=[term])
+    if result.joint is not None:
+        yield "logistiX has no joint tests."
+
+
+def _code(call: Call) -> str:
+    read = ExactCall.of(call)
+    lines = [
+        read.rows_code(),
+        "row <- rep(seq_along(n), n)",
+        "y <- as.numeric(sequence(n) <= z[row])",
+    ]
+    options = f"alpha = {literal(read.two_sided_alpha)}"
+    if (codes := read.group_codes()) is not None:
+        lines.append(f"set <- as.integer(factor({literal(codes[read.model.design.rows])}[row]))")
+        lines += ["row <- row[order(set)]", "y <- y[order(set)]"]
+        options += ", strat = sort(set)"
+    lines.append(f"fit <- logistiX::logistiX(x[row, , drop = FALSE], y, {options})")
+    return "\n".join([*lines, 'unclass(fit)[c("estout", "ciout")]'])
+
+
+WITNESSES = [
+    Witness(
+        name="logistiX",
+        function="exact_logit",
+        packages=PACKAGES,
+        ask=ask,
+        compare=_compare,
+        code=_code,
+        applies=applies,
+        sensitivity=1e-6,
+    )
+]

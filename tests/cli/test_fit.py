@@ -31,8 +31,14 @@ CURVE = "bmi ~ a * skin^b"
         ("pima", PIMA, "--method logistf --family binomial", "firth", {}),
         ("pima", "npreg ~ bmi", "--family poisson", "glm", {"family": "poisson"}),
         ("pima", "diabetic ~ I(glu > 130 | bp > 75)", "--weights age", "glm", {"weights": "age"}),
-        ("teratology", f"{LITTERS} + (1 | litter)", "--nodes 1", "glmm", {"nodes": 1}),
-        ("teratology", LITTERS, "--cluster litter", "gee", {"cluster": "litter"}),
+        ("teratology", f"{LITTERS} + (1 | litter)", "--nodes 15", "glmm", {"nodes": 15}),
+        (
+            "teratology",
+            LITTERS,
+            "--cluster litter --expand",
+            "gee",
+            {"cluster": "litter", "expand": True},
+        ),
         ("teratology", LITTERS, "--method qem", "qem", {}),
         ("pima", CURVE, "--start a=10,b=0.4", "nls", {"start": {"a": 10, "b": 0.4}}),
         ("pima", "bmi ~ SSmicmen(skin, top, half)", "", "nls", {}),
@@ -41,6 +47,13 @@ CURVE = "bmi ~ a * skin^b"
 def test_the_command_gives_the_librarys_fit(run, name, formula, flags, function, options):
     expected = getattr(ss, function)(formula, ss.datasets.load(name), **options)
     run(f"fit {name} '{formula}' {flags} --format csv").assert_gives(expected.to_frame())
+
+
+def test_a_parameter_for_each_group(run):
+    formula = "responded ~ slope[drug] * log_dose"
+    expected = ss.nls(formula, ss.datasets.load("grewal"), {"slope": [100, 100]})
+    line = f"fit grewal '{formula}' --start slope=100,100 --format csv"
+    run(line).assert_gives(expected.to_frame())
 
 
 def test_other_limits_are_shown_and_labelled_in_every_format(run):

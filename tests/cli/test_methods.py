@@ -93,6 +93,7 @@ def test_a_nonlinear_band(run):
     run(f"band pima '{formula}' --points 5 --format csv").assert_gives(expected.to_frame())
 
 
+@pytest.mark.filterwarnings("ignore:The band still admits")
 def test_a_band_read_the_other_way(run):
     expected = ss.band(ss.glm("diabetic ~ glu", load("pima"))).effective_dose([0.1, 0.5])
     line = f"band {GLUCOSE} --effective-dose 0.1 --effective-dose 0.5 --format csv"

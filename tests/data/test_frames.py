@@ -38,9 +38,11 @@ def test_level_order_is_kept():
     levels = ["low", "high"]
     enum = pl.DataFrame({"g": pl.Series(["high", "low"], dtype=pl.Enum(levels))})
     dictionary = pa.table({"g": pa.DictionaryArray.from_arrays([1, 0], levels)})
-    for table in (enum, dictionary):
+    backed = dictionary.to_pandas(types_mapper=pd.ArrowDtype)
+    for table in (enum, dictionary, backed):
         assert as_frame(table)["g"].dtype == pd.CategoricalDtype(levels)
         assert list(as_frame(table)["g"].cat.categories) == levels
+    assert isinstance(backed["g"].dtype, pd.ArrowDtype)
 
 
 def test_names_become_text_without_changing_the_callers_table():

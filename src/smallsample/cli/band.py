@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-import smallsample
 from smallsample.cli.groups import given, refuse_options
 from smallsample.cli.model import (
     At,
@@ -77,6 +76,9 @@ def band(
 
     Example: smallsample band pima "diabetic ~ glu" --over glu=140:199
     """
+    from smallsample.simultaneous import band as make_band
+    from smallsample.simultaneous import compare_methods
+
     refuse_fitting_method(options.method)
     own = given(**vars(options))
     if compare:
@@ -85,10 +87,12 @@ def band(
     fit = model.fit(file, formula, estimator, reading)
     shared = given(at=held_values(at, fit), alpha=alpha, seed=seed)
     if compare:
-        box = ranges or smallsample.band(fit, method="pointwise", points=2, **shared).over
-        result = smallsample.compare_methods(fit, over=box, **shared)
-    else:
-        result = smallsample.band(fit, ranges, **shared, **own)
+        box = ranges or make_band(fit, method="pointwise", points=2, **shared).over
+        comparison = compare_methods(fit, over=box, **shared)
+        output.show(comparison)
+        check.run(comparison, output)
+        return
+    result = make_band(fit, ranges, **shared, **own)
     shown = result.effective_dose(effective_dose) if effective_dose else result
     output.show(shown, plot=getattr(shown, "plot", result.plot))
     check.run(result, output)

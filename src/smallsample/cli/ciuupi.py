@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-import smallsample
 from smallsample.cli.groups import given, refuse_options
 from smallsample.cli.model import GLMOptions, ModelOptions
 from smallsample.cli.output import Alpha, CheckOptions, OutputOptions
 from smallsample.cli.reading import FILE_HELP, FileOptions
 from smallsample.cli.status import tell
 from smallsample.errors import InputError
+
+if TYPE_CHECKING:
+    from smallsample.core.result import Result
 
 _COLUMNS = ("compound", "responded", "n", "dose", "log_dose")
 _SETTINGS = ("alpha", "spline", "lam", "d", "intervals", "precise")
@@ -102,18 +104,22 @@ def ciuupi(
     A bioassay:  smallsample ciuupi grewal --compound drug --log-dose log_dose \\
                      --responded responded --n n --percent 60
     """
+    from smallsample.prior import ciuupi as interval
+    from smallsample.prior import ciuupi_design
+
     options = given(**vars(prior))
+    result: Result
     if file is None:
         _check(options | given(**vars(model), **vars(reading)), _DESIGN, "a design (no FILE)")
         _demand(options, ["rho"], "Without FILE, ciuupi makes a design")
-        result = smallsample.ciuupi_design(**options)
+        result = ciuupi_design(**options)
     elif formula is None:
         result = _bioassay(file, options | given(**vars(model)), reading)
     else:
         _check(options, _INTERVAL, "an interval (FILE and FORMULA)")
         _demand(options, ["theta", "tau"], "With FILE and FORMULA, ciuupi gives an interval")
         fit = ModelOptions(**vars(model)).fit(file, formula, "ml", reading)
-        result = smallsample.ciuupi(fit, **options)
+        result = interval(fit, **options)
     output.show(result)
     if file is None and (check.check_r or check.report) and not check.witness:
         quick = "cpciuupi" if prior.df is None else "cpciuupi2"
@@ -121,8 +127,9 @@ def ciuupi(
     check.run(result, output)
 
 
-def _bioassay(file: str, options: dict[str, Any], reading: FileOptions) -> Any:
+def _bioassay(file: str, options: dict[str, Any], reading: FileOptions) -> "Result":
     from smallsample.formula.columns import level_label
+    from smallsample.prior import bioassay
 
     _check(options, _ASSAY, "a bioassay (FILE without FORMULA)")
     _demand(options, _COLUMNS[:3], "With FILE and no FORMULA, ciuupi analyses a bioassay")
@@ -130,7 +137,7 @@ def _bioassay(file: str, options: dict[str, Any], reading: FileOptions) -> Any:
     if "compounds" in options and options["compound"] in data:
         values = {level_label(value): value for value in data[options["compound"]].unique()}
         options["compounds"] = [values.get(name, name) for name in options["compounds"]]
-    return smallsample.bioassay(data, **options)
+    return bioassay(data, **options)
 
 
 def _check(options: dict[str, Any], accepted: tuple[str, ...], task: str) -> None:

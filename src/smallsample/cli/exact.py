@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-import smallsample
 from smallsample.cli.groups import given, refuse_options
 from smallsample.cli.model import Formula, Offset, Weights
 from smallsample.cli.output import Alpha, Alternative, CheckOptions, OutputOptions, Seed
@@ -75,6 +74,7 @@ def exact(
     Example: smallsample exact corneal "cbind(rejected, grafts - rejected) ~ older" --clustered
     """
     from smallsample.cli.view import TableView
+    from smallsample.exact import exact_clustered, exact_logit
 
     independent = given(strata=strata, weights=weights)
     if clustered or cluster:
@@ -82,9 +82,9 @@ def exact(
     data = reading.read(file, names_in(formula, cluster, weights, options.offset, *(strata or ())))
     shared = given(**vars(options))
     if clustered or cluster:
-        result = smallsample.exact_clustered(formula, data, cluster=cluster, **shared)
+        result = exact_clustered(formula, data, cluster=cluster, **shared)
     else:
-        result = smallsample.exact_logit(formula, data, **independent, **shared)
+        result = exact_logit(formula, data, **independent, **shared)
     if odds_ratios:
         view = TableView.of(result, result.odds_ratios(), {"Scale": "odds ratio"})
         output.show(view, plot=result.plot)

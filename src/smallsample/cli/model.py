@@ -86,7 +86,8 @@ class ModelOptions(GLMOptions):
         bool | None, Option("--expand", help="gee: fit counts as one row a subject.")
     ] = None
     start: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE,...", help="nls: start values.")
+        list[str] | None,
+        Option(metavar="NAME=VALUE,...", help="nls: start values; b=1,2 for b[group]."),
     ] = None
     lower: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE,...", help="nls: lower bounds.")
@@ -97,12 +98,14 @@ class ModelOptions(GLMOptions):
 
     def fit(self, file: str, formula: str, method: str | None, reading: FileOptions) -> "Fit":
         """Read the file and fit the model."""
-        method = self._choose(formula, method)
+        # Only nls reads an indexed parameter, b[group]. As a call, it shows the same columns.
+        outline = formula.replace("[", "(").replace("]", ")") if self.start else formula
+        method = self._choose(outline, method)
         function, accepted = _METHODS[method]
         options = self._options(method, accepted)
         if function == "glm":
             options["method"] = method
-        used = names_in(formula, self.weights, self.offset, self.cluster, self.waves)
+        used = names_in(outline, self.weights, self.offset, self.cluster, self.waves)
         # In a curve, a name that is no column is a parameter.
         data = reading.read(file, used, loosely=method != "nls")
         fit: Fit = getattr(smallsample, function)(formula, data, **options)

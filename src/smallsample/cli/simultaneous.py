@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
-import smallsample
 from smallsample.cli.groups import given, refuse_options
 from smallsample.cli.model import (
     At,
@@ -63,11 +62,13 @@ class ContrastOptions:
 
     def family(self, fit: "Fit") -> Any:
         """Return the contrasts as `simultaneous` takes them."""
+        from smallsample.simultaneous import pairwise, versus_control
+
         where = given(within=self.within, at=held_values(self.at, fit))
         parts = [
-            *(smallsample.pairwise(_factors(text), **where) for text in self.pairwise or ()),
+            *(pairwise(_factors(text), **where) for text in self.pairwise or ()),
             *(
-                smallsample.versus_control(_factors(text), self.control, **where)
+                versus_control(_factors(text), self.control, **where)
                 for text in self.versus_control or ()
             ),
             *(self.contrast or ()),
@@ -118,13 +119,16 @@ def simultaneous(
 
     Example: smallsample simultaneous depression "cbind(high, low) ~ age + group" --pairwise age
     """
+    from smallsample.simultaneous import compare_methods
+    from smallsample.simultaneous import simultaneous as intervals
+
     refuse_fitting_method(method)
     shared = given(alternative=alternative, alpha=alpha, seed=seed)
     own = given(method=method, scale=scale, region=region, rank=rank)
     if compare:
         refuse_options(own, "--compare")
     fit = model.fit(file, formula, estimator, reading)
-    function = smallsample.compare_methods if compare else smallsample.simultaneous
+    function = compare_methods if compare else intervals
     result = function(fit, contrasts.family(fit), **shared, **own)
     output.show(result)
     check.run(result, output)

@@ -32,9 +32,13 @@ def pairs(texts: Iterable[str] | None, option: str) -> dict[str, str]:
     return found
 
 
-def named_numbers(texts: Iterable[str] | None, option: str) -> dict[str, float] | None:
-    """Read NAME=NUMBER pairs; None if there are none."""
-    return {name: number(value, option) for name, value in pairs(texts, option).items()} or None
+def named_numbers(texts: Iterable[str], option: str) -> dict[str, float | list[float]]:
+    """Read NAME=NUMBER pairs. A name may have several numbers, joined by commas."""
+    found: dict[str, float | list[float]] = {}
+    for name, value in pairs(texts, option).items():
+        numbers = [number(part, option) for part in value.split(",")]
+        found[name] = numbers if len(numbers) > 1 else numbers[0]
+    return found
 
 
 def named_ranges(

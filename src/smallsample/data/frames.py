@@ -1,5 +1,6 @@
 """Turn the kinds of table that people hold in memory into a pandas DataFrame."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,11 +22,22 @@ def as_frame(data: object) -> pd.DataFrame:
         DataError: If `data` is no table, or two columns have the same name.
     """
     frame = _convert(data)
-    names = [str(name) for name in frame.columns]
-    repeated = pd.Index(names).duplicated()
-    if repeated.any():
-        raise DataError(f"The data have more than one column named {names[repeated.argmax()]!r}.")
-    return frame if names == list(frame.columns) else frame.set_axis(names, axis="columns")
+    labels = frame.columns.tolist()
+    names = [str(label) for label in labels]
+    if len(set(names)) < len(names):
+        repeated = Counter(names).most_common(1)[0][0]
+        raise DataError(f"The data have more than one column named {repeated!r}.")
+    return _with_factors(frame if names == labels else frame.set_axis(names, axis="columns"))
+
+
+def _with_factors(frame: pd.DataFrame) -> pd.DataFrame:
+    """Make categories of Arrow dictionaries inside a pandas table, to keep their level order."""
+    for place, dtype in enumerate(frame.dtypes.tolist()):
+        if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
+            column: Any = frame.iloc[:, place].array
+            frame = frame.copy(deep=False)
+            frame.isetitem(place, column.__arrow_array__().to_pandas().array)
+    return frame
 
 
 def _convert(data: object) -> pd.DataFrame:

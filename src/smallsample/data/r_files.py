@@ -46,7 +46,7 @@ def _parse_with_environments(rdata: Any, content: bytes) -> Any:
     each is read as a third bare marker that it does know.
     """
 
-    class Parser(rdata.parser._xdr.ParserXDR):  # type: ignore[misc,name-defined]
+    class Parser(rdata.parser._xdr.ParserXDR):  # type: ignore[misc]
         def parse_R_object(self, *lists: Any, info_int: int | None = None) -> Any:
             place = self.file.tell()
             with self.file.getbuffer() as view:

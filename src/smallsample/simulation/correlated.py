@@ -1,0 +1,153 @@
+"""Draw clustered responses with a GEE fit's means, scale and working correlation.
+
+Estimating equations name no distribution, so one is supplied. Each response is a step function of
+a normal variable, and the normal variables are correlated just enough for the responses to have
+the working correlation (for binary data, the method of Emrich and Piedmonte 1991).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from smallsample.core.types import Floats, Ints
+from smallsample.errors import AccuracyWarning, LimitError, warn
+from smallsample.models.clustered.gee_fit import GEEFit
+from smallsample.models.clustered.gee_solver import read_waves
+
+MAX_PAIRS = 250_000  # the sum of the squared sizes of the clusters
+MAX_COUNT = 100_000
+
+_TERMS = 100  # of Mehler's series
+_LARGEST_LATENT = 0.99
+_NOTABLE_GAP = 0.02
+_TAIL = 1e-12
+
+
+@dataclass(frozen=True)
+class CorrelatedSampler:
+    """Units are rows, or subjects if the fit expands its rows; ``rows`` gives each unit's row.
+
+    A discrete unit counts the ``steps`` that its normal variable passes. ``steps`` is None for
+    normal responses, which have ``means`` and ``spreads``.
+    """
+
+    rows: Ints
+    blocks: list[tuple[Ints, Floats]]  # each cluster's units, and a root of their correlation
+    steps: list[Floats] | None
+    means: Floats
+    spreads: Floats
+    sizes: Floats
+
+    def __call__(self, generator: np.random.Generator, count: int) -> Floats:
+        latent = generator.standard_normal((count, len(self.rows)))
+        for units, root in self.blocks:
+            latent[:, units] = latent[:, units] @ root
+        if self.steps is None:
+            return self.means + self.spreads * latent
+        totals = np.zeros((count, len(self.sizes)))
+        for row, steps, values in zip(self.rows, self.steps, latent.T, strict=True):
+            totals[:, row] += np.searchsorted(steps, values)
+        return totals / self.sizes
+
+
+def correlated_sampler(fit: GEEFit, means: Floats) -> CorrelatedSampler:
+    """The sampler for a fit's structure at the given means; it warns if that is out of reach."""
+    weights = fit.problem.outcome.weights
+    sizes = np.where(weights > 0, weights, 1.0)
+    expand = fit.call.arguments["expand"]
+    repeats = np.round(sizes).astype(int) if expand else np.ones(len(sizes), dtype=int)
+    rows = np.repeat(np.arange(len(sizes)), repeats)
+    codes = fit.clusters.codes[rows]
+    if (np.bincount(codes) ** 2).sum() > MAX_PAIRS:
+        raise LimitError(
+            f"To simulate a GEE, the squared cluster sizes may add up to at most {MAX_PAIRS:,}."
+        )
+    steps, series = None, np.ones((len(rows), 1))
+    if fit.family != "gaussian":
+        each = zip(means, sizes / repeats, strict=True)
+        by_row = [_steps(fit.family, mean, size, fit.scale) for mean, size in each]
+        steps, series = [by_row[row] for row in rows], np.array([_series(s) for s in by_row])[rows]
+    working, blocks, gap = _working_correlation(fit), [], 0.0
+    for units in (np.flatnonzero(codes == code) for code in np.unique(codes)):
+        root, missed = _latent_root(series[units], working(rows[units]))
+        blocks.append((units, root))
+        gap = max(gap, missed)
+    if gap > _NOTABLE_GAP:
+        warn(
+            "Responses with these means cannot be drawn with the whole working correlation: "
+            f"the simulated one differs from it by up to {gap:.2f}.",
+            AccuracyWarning,
+        )
+    return CorrelatedSampler(rows, blocks, steps, means, np.sqrt(fit.scale / sizes), sizes)
+
+
+def _working_correlation(fit: GEEFit) -> Callable[[Ints], Floats]:
+    """A function from the rows of a cluster to their working correlation, off the diagonal."""
+    waves, labels = read_waves(fit.problem, fit.clusters, fit.correlation)
+    values = np.nan_to_num(fit.correlations.to_numpy())
+    if fit.correlation == "unstructured":
+        table = np.zeros((len(labels), len(labels)))
+        table[np.triu_indices(len(labels), 1)] = values
+        return lambda rows: (table + table.T)[np.ix_(waves[rows], waves[rows])]
+    rho = values[0] if len(values) else 0.0
+    if fit.correlation == "ar1":
+        return lambda rows: rho ** np.abs(waves[rows, None] - waves[rows])
+    return lambda rows: np.full((len(rows), len(rows)), rho)
+
+
+def _steps(family: str, mean: float, size: float, scale: float) -> Floats:
+    """The normal quantiles of a count's distribution function.
+
+    A scale above 1 makes a Poisson count negative binomial, and a binomial count beta-binomial.
+    """
+    from scipy import stats
+
+    trials, spread = round(size), scale > 1 + 1e-6
+    if family == "poisson":
+        total = mean * size
+        law = stats.nbinom(total / (scale - 1), 1 / scale) if spread else stats.poisson(total)
+        most = law.isf(_TAIL)
+    elif spread and trials > 1 and 0 < mean < 1:
+        strength = max((trials - 1) / (scale - 1) - 1, 1e-3)
+        law, most = stats.betabinom(trials, mean * strength, (1 - mean) * strength), trials - 1
+    else:
+        law, most = stats.binom(trials, mean), trials - 1
+    if not most < MAX_COUNT:
+        raise LimitError(f"To simulate a GEE, counts must stay below {MAX_COUNT:,}.")
+    below = np.cumsum(law.pmf(np.arange(most + 1)))
+    return np.asarray(special.ndtri(below.clip(_TAIL, 1 - _TAIL)))
+
+
+def _series(steps: Floats) -> Floats:
+    """The standardised count's coefficients on the orthonormal Hermite polynomials from 1 on."""
+    above = special.ndtr(-steps)
+    variance = (2 * np.arange(len(steps)) + 1) @ above - above.sum() ** 2
+    previous, current = np.zeros_like(steps), np.exp(-steps * steps / 2) / np.sqrt(2 * np.pi)
+    coefficients = np.empty(_TERMS)
+    for k in range(_TERMS):
+        coefficients[k] = current.sum() / np.sqrt(k + 1)
+        previous, current = current, (steps * current - np.sqrt(k) * previous) / np.sqrt(k + 1)
+    return np.asarray(coefficients / np.sqrt(max(variance, 1e-300)))
+
+
+def _latent_root(series: Floats, wanted: Floats) -> tuple[Floats, float]:
+    """The root of the normal correlation that gives ``wanted``, and the largest miss."""
+    first, second = np.triu_indices(len(series), 1)
+    products = (series[first] * series[second]).T
+
+    def reached(latent: Floats) -> Floats:
+        return np.asarray(latent * np.polynomial.polynomial.polyval(latent, products, tensor=False))
+
+    target, latent = wanted[first, second], np.zeros(len(first))
+    for halving in range(1, 25):
+        latent += np.sign(target - reached(latent)) * _LARGEST_LATENT / 2**halving
+    matrix = np.eye(len(series))
+    matrix[first, second] = matrix[second, first] = latent
+    sizes, vectors = np.linalg.eigh(matrix)
+    root = (vectors * np.sqrt(sizes.clip(0))) @ vectors.T
+    root /= np.linalg.norm(root, axis=0)
+    return root, float(np.abs(reached((root.T @ root)[first, second]) - target).max(initial=0.0))

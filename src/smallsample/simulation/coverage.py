@@ -1,0 +1,194 @@
+"""Does this interval hold its level, for this design and this sample size?"""
+
+from __future__ import annotations
+
+import os
+import types
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from smallsample.core.checks import check_alpha, check_number
+from smallsample.core.record import Call, UserFunction
+from smallsample.core.types import Floats
+from smallsample.errors import DataError, InputError, LimitError
+from smallsample.models.foreign import as_fit
+from smallsample.simulation.chunks import Schedule, run_chunks
+from smallsample.simulation.population import Population
+from smallsample.simulation.procedures import read_procedures
+from smallsample.simulation.result import CoverageStudy
+from smallsample.simulation.study import Study
+from smallsample.simulation.tables import Tables
+from smallsample.simulation.targets import Targets, curve_targets, linear_targets, theta_targets
+from smallsample.simulation.truth import read_population
+
+MAX_DISTANCES = 200
+USUAL_RUNS = 2000
+USUAL_REFITTED_RUNS = 500
+
+_STANDARD_ERRORS_AWAY = (1.0, 2.0, 3.0, 4.0)
+
+Interval = str | Callable[..., Any] | Mapping[str, Callable[..., Any]]
+
+
+def simulate_coverage(
+    model: Any,
+    data: Any = None,
+    coefficients: Mapping[str, float] | ArrayLike | None = None,
+    *,
+    estimators: str | Sequence[str] | None = None,
+    intervals: Interval | Sequence[Interval] | None = None,
+    contrasts: Any = None,
+    over: Mapping[str, tuple[float, float] | None] | str | None = None,
+    at: Mapping[str, Any] | None = None,
+    points: int | None = None,
+    theta: Any = None,
+    tau: Any = None,
+    t: float = 0.0,
+    family: str | None = None,
+    link: str | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    sigma: float | None = None,
+    delta: float | None = None,
+    alpha: float = 0.05,
+    distances: ArrayLike | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> CoverageStudy:
+    """Simulate responses at fixed covariates, refit them, and count how often intervals cover.
+
+    Every estimator and interval sees the same simulated responses. The study is of the
+    coefficients, unless ``contrasts``, ``over`` or ``theta`` names something else.
+
+    Args:
+        model: A fit of this library or of statsmodels, whose estimates are the truth; or a formula.
+        data: With a formula, the table of covariates. It need not hold the response.
+        coefficients: The truth, in order or by name. With a fit, a dict may change just some.
+        estimators: Any of ``"ml"``, ``"firth"``, ``"logistf"`` and ``"cauchy"``, and for clustered
+            data ``"glmm"``, ``"gee"`` and ``"qem"``. By default, the fit's own.
+        intervals: For coefficients: ``"wald"``, ``"t"``, ``"profile"``, the conditional ``"exact"``
+            and ``"mid-p"``, or another method of ``simultaneous``. For contrasts: the first three,
+            or any method of ``simultaneous``. For a band: any method of ``band``. For theta:
+            ``"wald"``, ``"likelihood"``, ``"prior-wald"`` or ``"prior-likelihood"``. Each may also
+            be a function of the simulated table, or a dict of functions by name. A function
+            returns a result of this library, a table with columns lower and upper, or a pair.
+        contrasts: A family of contrasts, as for ``simultaneous``.
+        over: The ranges of a band, as for ``band``; ``at`` holds the other covariates.
+        points: How many points on each axis a band is checked at: 101 for one covariate.
+        theta: With ``tau`` and ``t``, as for ``ciuupi``.
+        family: With ``link``, ``weights`` and ``offset``, completes a formula as for ``glm``.
+        sigma: The true standard deviation of normal errors, or of a random intercept.
+        delta: The true association of a quadratic exponential model.
+        alpha: The error rate of the intervals.
+        distances: How far either side of the truth shortness is measured. By default, 1 to 4
+            large-sample standard errors.
+        runs: By default 2,000, or 500 if replicates are fitted one by one.
+        seed: The same seed gives the same digits on any number of workers.
+        workers: A number of processes, or -1 for all; None follows ``joblib.parallel_config``.
+        checkpoint: A file that keeps the sums so far. The same call resumes from it.
+        progress: Whether to report on standard error; by default, after two seconds.
+    """
+    alpha = check_alpha(alpha)
+    options = _given(family=family, link=link, weights=weights, offset=offset)
+    population = read_population(
+        model, data, coefficients, sigma=sigma, delta=delta, options=options
+    )
+    wanted = _given(contrasts=contrasts, over=over, at=at, points=points, theta=theta, tau=tau)
+    wanted |= {"t": t} if check_number("t", t) else {}
+    study = _study(population, wanted, estimators, intervals, alpha, distances)
+    refits = any(procedure.refits for procedure in study.procedures)
+    schedule = Schedule(
+        runs=(USUAL_REFITTED_RUNS if refits else USUAL_RUNS) if runs is None else runs,
+        seed=seed,
+        chunk=study.chunk,
+        workers=workers,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+    from_formula = isinstance(model, str)
+    call = Call.of(
+        "simulate_coverage",
+        model=model if from_formula else as_fit(model),
+        **_given(data=population.design.source if from_formula else None),
+        **_given(coefficients=coefficients, estimators=estimators, intervals=intervals),
+        **wanted,
+        **options,
+        **_given(sigma=sigma, delta=delta, distances=distances),
+        alpha=alpha,
+        runs=schedule.runs,
+        seed=schedule.seed,
+    )
+    identity = {**call.arguments, "functions": _code_of(call.arguments)}
+    (sums,) = run_chunks(study, [None], schedule, study=identity)
+    return study.result(call, sums)
+
+
+def _given(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def _study(
+    population: Population,
+    wanted: Mapping[str, Any],
+    estimators: Any,
+    intervals: Any,
+    alpha: float,
+    distances: ArrayLike | None,
+) -> Study:
+    count, width = np.count_nonzero(population.outcome.weights), population.matrix.shape[1]
+    if population.fit.family == "gaussian" and count <= width:
+        raise DataError("No residual degrees of freedom are left, so no run has an interval.")
+    targets = _targets(population, wanted)
+    procedures, notes = read_procedures(population, targets, estimators, intervals, alpha)
+    if any(procedure.refits for procedure in procedures):
+        Tables(population).check_refit()
+    notes = [*population.notes, *targets.notes, *notes]
+    spaced = _distances(distances, targets)
+    return Study(population, population.sampler(), targets, procedures, spaced, tuple(notes))
+
+
+def _targets(population: Population, wanted: Mapping[str, Any]) -> Targets:
+    curve, informed = (
+        wanted.keys() & {"over", "at", "points"},
+        wanted.keys() & {"theta", "tau", "t"},
+    )
+    if bool(curve) + bool(informed) + ("contrasts" in wanted) > 1:
+        raise InputError("A study is of contrasts, of a band (over) or of theta: give one of them.")
+    if curve:
+        return curve_targets(population, *map(wanted.get, ("over", "at")), wanted.get("points"))
+    if informed:
+        return theta_targets(population, wanted.get("theta"), wanted.get("tau"), wanted.get("t", 0))
+    return linear_targets(population, wanted.get("contrasts"))
+
+
+def _distances(given: ArrayLike | None, targets: Targets) -> Floats:
+    """The signed distances (k, m) of the false values from each truth, in rising order."""
+    try:
+        sizes = np.unique(np.array(_STANDARD_ERRORS_AWAY if given is None else given, dtype=float))
+    except (TypeError, ValueError):
+        sizes = np.empty(0)
+    if not len(sizes) or not np.all(np.isfinite(sizes) & (sizes > 0)):
+        raise InputError(f"distances must be positive numbers, not {given!r}.")
+    if len(sizes) > MAX_DISTANCES:
+        raise LimitError(f"There are {len(sizes):,} distances; the limit is {MAX_DISTANCES}.")
+    units = targets.scale if given is None else np.ones(len(targets.scale))
+    return np.outer(np.concatenate([-sizes[::-1], sizes]), units)
+
+
+def _code_of(value: Any) -> list[Any]:
+    """The code of the user's functions among the arguments, so that a checkpoint sees an edit."""
+    if isinstance(value, Mapping | list | tuple):
+        items = value.values() if isinstance(value, Mapping) else value
+        return [part for item in items for part in _code_of(item)]
+    if isinstance(value, UserFunction):
+        return _code_of(getattr(value.function, "__code__", None))
+    if not isinstance(value, types.CodeType):
+        return []
+    constants = [repr(item) for item in value.co_consts if isinstance(item, str | int | float)]
+    return [value.co_code.hex(), *value.co_names, *constants, *_code_of(value.co_consts)]

@@ -1,0 +1,151 @@
+"""The quantities whose intervals are judged: coefficients, contrasts, a curve or theta."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.checks import check_count, quoted
+from smallsample.core.types import Floats
+from smallsample.errors import InputError, LimitError
+from smallsample.models.families import get_family
+from smallsample.models.foreign import ForeignFit
+from smallsample.models.glm import GLMFit
+from smallsample.models.problem import Problem
+from smallsample.prior.model import PriorModel, prior_model
+from smallsample.simulation.population import Population
+from smallsample.simultaneous.box import Box, geometry_rows, gradients, read_box
+from smallsample.simultaneous.contrasts import read_contrasts
+from smallsample.simultaneous.estimates import estimable, std_errors
+from smallsample.simultaneous.predictors import level_text
+
+MAX_TARGETS = 20_000
+
+_POINTS = (101, 21, 7, 5, 3, 3)  # on each axis, for 1 to 6 covariates
+_THINNING = 10  # of a curve's geometry; the critical value moves by less than 1e-5
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Quantities with their true values, and their large-sample standard errors as a scale.
+
+    ``kind`` is ``"coefficients"``, ``"contrasts"``, ``"band"`` or ``"theta"``. Each quantity is
+    ``rows @ coefficients + constants``, exactly or, for a nonlinear one, near the truth.
+    """
+
+    kind: str
+    labels: tuple[str, ...]
+    truth: Floats
+    scale: Floats
+    rows: Floats
+    constants: Floats
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurveTargets(Targets):
+    """The curve at the rows of ``grid``; ``coded`` is that table as replicate fits take it."""
+
+    box: Box
+    points: int
+    grid: pd.DataFrame
+    coded: pd.DataFrame
+    geometry: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThetaTargets(Targets):
+    """Theta, in a model that is centred on the truth."""
+
+    model: PriorModel
+
+
+def linear_targets(population: Population, contrasts: Any) -> Targets:
+    """The coefficients, or a family of contrasts."""
+    fit, kept = population.fit, population.kept
+    family = read_contrasts(contrasts, fit)
+    usable = kept if contrasts is None else estimable(fit, family.rows)
+    usable = usable & family.rows[:, kept].any(axis=1)
+    labels, rows = np.array(family.labels, dtype=object), family.rows[usable][:, kept]
+    if not usable.any():
+        raise InputError("The design cannot estimate any of the contrasts.")
+    notes = [] if usable.all() else [f"Not estimable, and left out: {quoted(labels[~usable])}."]
+    return Targets(
+        "coefficients" if contrasts is None else "contrasts",
+        tuple(labels[usable]),
+        rows @ population.coefficients + family.constants[usable],
+        std_errors(population.covariance, rows),
+        rows,
+        family.constants[usable],
+        (*family.notes, *notes),
+    )
+
+
+def curve_targets(population: Population, over: Any, at: Any, points: int | None) -> CurveTargets:
+    """The linear predictor, or a nonlinear curve, on a grid over a box."""
+    fit, kept = population.fit, population.kept
+    box = read_box(fit, over, at)
+    dimension = len(box.over)
+    points = _POINTS[dimension - 1] if points is None else check_count("points", points, minimum=2)
+    if points**dimension > MAX_TARGETS:
+        raise LimitError(
+            f"The grid has {points**dimension:,} points; the limit is {MAX_TARGETS:,}."
+        )
+    grid = box.table(box.even_axes(points))
+    truth, full = gradients(fit, grid)
+    rows, covariance = full[:, kept], np.zeros((len(kept), len(kept)))
+    covariance[np.ix_(kept, kept)] = population.covariance
+    geometry = geometry_rows(fit, box, covariance)[..., kept]
+    labels = [
+        ", ".join(f"{name} = {level_text(float(f'{row[name]:.6g}'))}" for name in box.over)
+        for row in grid.to_dict("records")
+    ]
+    foreign = isinstance(fit, ForeignFit) and fit.frame is not None
+    return CurveTargets(
+        "band",
+        tuple(labels),
+        truth,
+        std_errors(population.covariance, rows),
+        rows,
+        truth - rows @ population.coefficients,
+        box=box,
+        points=points,
+        grid=grid,
+        coded=pd.DataFrame(full, columns=fit.params.index) if foreign else grid,
+        geometry=geometry[::_THINNING] if dimension == 1 else geometry,
+    )
+
+
+def theta_targets(population: Population, theta: Any, tau: Any, t: float) -> ThetaTargets:
+    """Theta, for intervals that use the uncertain prior information ``tau = t``."""
+    fit = population.fit
+    if theta is None or tau is None:
+        raise InputError("Give both theta and tau. For a linear theta alone, use contrasts.")
+    if fit.call.function not in ("glm", "firth"):
+        raise InputError("theta and tau need a generalised linear model of independent rows.")
+    # The fit to the true means has the true coefficients as its estimates.
+    outcome = dataclasses.replace(population.outcome, y=population.means)
+    family = get_family(fit.family, fit.link)
+    shared = {
+        name: getattr(fit, name) for name in ("call", "params", "llf", "nobs", "family", "link")
+    }
+    centred = GLMFit(**shared, covariance=fit.covariance, deviance=0.0)
+    vars(centred)["problem"] = Problem(population.design, family, outcome, ~population.kept)
+    sigma = population.sigma if fit.family == "gaussian" else None
+    model = prior_model(centred, theta, tau, t, sigma)
+    profile, _ = model.profiles(model.surface)
+    axes = model.coordinates.axes[population.kept]
+    row = np.linalg.solve(axes.T, model.theta.gradient(model.surface.peak)[0])[None]
+    return ThetaTargets(
+        "theta",
+        (model.theta.label,),
+        profile.estimate,
+        profile.std_error,
+        row,
+        profile.estimate - row @ population.coefficients,
+        model=model,
+    )

@@ -10,6 +10,7 @@ from smallsample.numerics.cones import null_space
 
 _MAX_ITERATIONS = 100
 _MAX_HALVINGS = 40
+_LONGEST_STEP = 10.0
 # The squared distance to the maximum, in standard errors, at which the ascent stops.
 _TOLERANCE = 1e-18
 # A profile's height is wrong by half its tolerance, so it can stop much sooner.
@@ -66,7 +67,8 @@ def maximise(
             information = likelihood.information(point)
         if not np.isfinite(information).all():
             break
-        step = basis @ _ascent_step(basis.T @ information @ basis, basis.T @ point.gradient)
+        longest = _LONGEST_STEP + float(np.linalg.norm(point.position))
+        step = basis @ _ascent_step(basis.T @ information @ basis, point.gradient @ basis, longest)
         distance = float(step @ point.gradient)
         at_rounding_floor = previous <= distance < 1e-12
         if distance < tolerance or at_rounding_floor:
@@ -78,11 +80,11 @@ def maximise(
     return point, False
 
 
-def _ascent_step(information: Floats, gradient: Floats) -> Floats:
+def _ascent_step(information: Floats, gradient: Floats, longest: float) -> Floats:
     """Return Newton's step, turned uphill where the surface is convex and cut where it is flat."""
     values, vectors = np.linalg.eigh(information)
     slopes = vectors.T @ gradient
-    curvatures = np.maximum(np.abs(values), np.maximum(np.abs(slopes) / 10, 1e-12))
+    curvatures = np.maximum(np.abs(values), np.maximum(np.abs(slopes) / longest, 1e-12))
     return np.asarray(vectors @ (slopes / curvatures))
 
 

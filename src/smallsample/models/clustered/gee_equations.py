@@ -38,26 +38,30 @@ class _WorkingCovariance(CovStruct):  # type: ignore[misc]
 
     def covariance_matrix_solve(
         self, expval: Floats, index: int, stdev: Floats, rhs: Sequence[Floats]
-    ) -> list[Floats] | None:
+    ) -> list[Floats]:
         precision = (np.sqrt(self._structure.weights) / stdev)[:, None]
         columns = precision * np.column_stack(rhs)
         if self.dep_params is not None:
             columns = self._structure.solve(self.dep_params, columns)
         columns = precision * columns
-        return [columns[:, :-1], columns[:, -1]] if np.isfinite(columns).all() else None
+        if not np.isfinite(columns).all():
+            raise np.linalg.LinAlgError("The working covariance is singular.")
+        return [columns[:, :-1], columns[:, -1]]
 
 
-def solve_equations(
-    rows: ClusteredRows, structure: Independence, start: Floats
-) -> tuple[Floats, bool]:
-    """The root that Fisher scoring reaches from ``start``, and whether it converged."""
+def solve_equations(rows: ClusteredRows, structure: Independence, start: Floats) -> Floats:
+    """The root that Fisher scoring reaches from ``start``, or NaN.
+
+    Raises:
+        numpy.linalg.LinAlgError: If the working covariance becomes singular.
+    """
     family = rows.family
     information = (
         rows.weights @ family.pointwise(rows.matrix @ start + rows.offset, rows.y).expected
     )
     distribution: Any = families.Binomial if family.name == "binomial" else families.Poisson
     # The caller reports every failure in the library's own words.
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         model = GEE(
             rows.y,
@@ -67,15 +71,6 @@ def solve_equations(
             cov_struct=_WorkingCovariance(structure),
             offset=rows.offset,
         )
-        try:
-            solved = model.fit(
-                start_params=start,
-                maxiter=_MAX_ITERATIONS,
-                ctol=_TOLERANCE * np.sqrt(information),
-                scale=1.0,
-            )
-        except np.linalg.LinAlgError:
-            solved = None
-    if solved is None or not solved.converged:
-        return np.full_like(start, np.nan), False
-    return np.asarray(solved.params), True
+        tolerance = _TOLERANCE * np.sqrt(information)
+        solved = model.fit(start_params=start, maxiter=_MAX_ITERATIONS, ctol=tolerance, scale=1.0)
+    return np.asarray(solved.params) if solved.converged else np.full_like(start, np.nan)

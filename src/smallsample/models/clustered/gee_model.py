@@ -64,19 +64,10 @@ def gee(
     for few clusters, and refers tests to t on (clusters - coefficients) degrees of freedom.
     ``expand=True`` fits binomial counts as one row a subject.
     """
-    call, problem, clusters, notes = prepare_gee(
-        formula,
-        data,
-        cluster=cluster,
-        correlation=correlation,
-        family=family,
-        link=link,
-        waves=waves,
-        correction=correction,
-        expand=expand,
-        weights=weights,
-        offset=offset,
-    )
+    options = {"cluster": cluster, "correlation": correlation, "family": family, "link": link}
+    options |= {"waves": waves, "correction": correction, "expand": expand}
+    options |= {"weights": weights, "offset": offset}
+    call, problem, clusters, notes = prepare_gee(formula, data, options)
     correlation, count = call.arguments["correlation"], clusters.count(problem.outcome.weights)
     solution = solve_gee(problem, clusters, correlation, correction, expand)
     coordinates = solution.coordinates
@@ -114,7 +105,7 @@ def gee(
 
 
 def prepare_gee(
-    formula: str, data: Any, /, **options: Any
+    formula: str, data: Any, options: dict[str, Any]
 ) -> tuple[Call, Problem, Clusters, tuple[str, ...]]:
     """Check the arguments of :func:`gee` and the data; return the call, the model and notes."""
     family = check_choice("family", options["family"], ("binomial", "poisson"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,7 @@ MAX_SUBJECTS = 10_000_000
 # Each correction multiplies a cluster's residuals by this power of (I - leverage).
 CORRECTIONS = {"mancl-derouen": -1.0, "kauermann-carroll": -0.5}
 _LEAST_ROOM = 1e-8
+_LARGEST_LAST_STEP = 1e-6
 _PIECE_CELLS = 1 << 22
 
 
@@ -56,29 +58,24 @@ def solve_gee(
     order = order[~coordinates.separated(len(order))[order]]
     rows, source = _arrange(problem, clusters, coordinates.basis, order, expand)
     names = correlation_names(correlation, wave_labels)
-    unknown = np.full((len(start), len(start)), np.nan)
-    position, converged = np.full_like(start, np.nan), False
     if len(start):
         paired = rows.weights.any() and np.bincount(rows.cluster, rows.weights > 0).max() > 1
         kind = STRUCTURES[correlation] if paired else Independence
         structure = kind(rows.cluster, waves[source], len(wave_labels), rows.weights)
-        position, converged = solve_equations(rows, structure, start)
-    if not converged:
-        missing = pd.Series(np.nan, index=names, dtype=float)
-        return EquationSolution(coordinates, position, unknown, unknown, np.nan, missing, False)
-    slopes, pearson = _standardise(rows, position)
-    scale, parameters = structure.moments(pearson)
-    sandwich, bread = _sandwich(structure, parameters, slopes, pearson, correction)
-    return EquationSolution(
-        coordinates,
-        position,
-        sandwich,
-        scale * bread,
-        scale,
-        pd.Series(parameters if paired else np.nan, index=names, dtype=float),
-        converged=True,
-        valid=structure.is_valid(parameters),
-    )
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            position = solve_equations(rows, structure, start)
+            slopes, pearson = _standardise(rows, position)
+            scale, parameters = structure.moments(pearson)
+            sandwich, bread, step = _sandwich(structure, parameters, slopes, pearson, correction)
+            # The equations also vanish where the estimates run off, but the step does not.
+            if np.abs(step).max() < _LARGEST_LAST_STEP and np.isfinite(scale):
+                correlations = pd.Series(parameters if paired else np.nan, names, dtype=float)
+                valid = structure.is_valid(parameters)
+                return EquationSolution(
+                    coordinates, position, sandwich, scale * bread, scale, correlations, True, valid
+                )
+    unknown, missing = np.full((len(start),) * 2, np.nan), pd.Series(np.nan, names, dtype=float)
+    return EquationSolution(coordinates, start * np.nan, unknown, unknown, np.nan, missing, False)
 
 
 def read_waves(problem: Problem, clusters: Clusters, correlation: str) -> tuple[Ints, list[str]]:
@@ -147,8 +144,8 @@ def _sandwich(
     slopes: Floats,
     pearson: Floats,
     correction: str | None,
-) -> tuple[Floats, Floats]:
-    """The sandwich covariance, and its bread: the inverse of the working information."""
+) -> tuple[Floats, Floats, Floats]:
+    """The sandwich, its bread (the inverse of the working information), and the scoring step."""
     roots = np.sqrt(structure.weights)
     slopes = slopes * roots[:, None]
     solved = structure.solve(parameters, slopes)
@@ -158,7 +155,7 @@ def _sandwich(
         influence = scores @ bread
     else:
         influence = _corrected(structure, slopes, solved, scores, bread, CORRECTIONS[correction])
-    return influence.T @ influence, bread
+    return influence.T @ influence, bread, bread @ scores.sum(axis=0)
 
 
 def _corrected(

@@ -16,6 +16,7 @@ from smallsample.core.record import record
 from smallsample.core.types import Floats
 from smallsample.data import as_frame
 from smallsample.errors import InputError
+from smallsample.formula.columns import with_headers
 from smallsample.models.clustered.base_fit import LikelihoodFit, RatioTest, whole_numbers
 from smallsample.models.clustered.clusters import joint_labels, random_intercept
 from smallsample.models.clustered.glmm_solver import InterceptSolution, solve_intercept
@@ -108,7 +109,8 @@ class GLMMFit(LikelihoodFit):
         effects = self.cluster_effects["effect"].to_numpy()
         if new_data is None:
             return np.asarray(effects[self.clusters.codes])
-        table, columns = as_frame(new_data), random_intercept(self.call.arguments["formula"])[1]
+        columns = random_intercept(self.call.arguments["formula"])[1]
+        table = with_headers(as_frame(new_data), columns)
         if not set(columns) <= set(table.columns):
             return np.zeros(len(table))
         labels = joint_labels([table[name] for name in columns])

@@ -29,6 +29,7 @@ _MAX_MODE_ITERATIONS = 200
 _NODES_FOR_INFORMATION = 5
 _DIFFERENCE_STEP = 2e-5
 _SMALLEST_STARTING_SIGMA = 0.1
+_FLAT = 1e-4
 
 
 def check_nodes(nodes: object) -> int:
@@ -53,6 +54,8 @@ class ClusteredRows:
 
     def total(self, values: Floats) -> Floats:
         """Sum values of shape (n,) or (n, m) within clusters, with the prior weights."""
+        if values.ndim == 1:
+            return np.add.reduceat(self.weights * values, self.starts)
         return np.asarray(self._summing @ values)
 
     @cached_property
@@ -162,6 +165,10 @@ class MarginalLikelihood:
             for step in _DIFFERENCE_STEP * np.eye(len(point.position))
         ]
         matrix = np.array(columns) / (2 * _DIFFERENCE_STEP)
+        if point.position[-1] == 0 and abs(matrix[-1, -1]) < _FLAT:
+            # Discrete data can make the peak at sigma = 0 a quartic one. It is still a peak, and
+            # sigma is uncorrelated with the coefficients there, so their errors do not change.
+            matrix[-1, -1] = _FLAT
         return np.asarray((matrix + matrix.T) / 2)
 
     def movable(self, position: Floats) -> Floats:

@@ -125,7 +125,8 @@ class QEMFit(LikelihoodFit):
                 "upper": np.exp(log_odds + margin),
             }
         )
-        return table.take(row).reset_index(drop=True).join(odds, lsuffix="_data")
+        shown = table.rename(columns={name: f"{name}_data" for name in odds})
+        return pd.concat([shown.take(row).reset_index(drop=True), odds], axis=1)
 
     def simulate(self, replicates: int = 1, *, seed: int | np.random.Generator = 0) -> Floats:
         """New counts of successes for the fitted rows: shape (replicates, rows)."""

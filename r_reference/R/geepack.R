@@ -1,0 +1,109 @@
+# geepack::geeglm. It needs the rows of a cluster together and no aliased column, so it is given R's
+# model matrix without those columns, sorted by cluster and wave.
+
+geeglm_rows <- function(arrays, cluster, waves, expand) {
+  kept <- setdiff(seq_along(cluster), attr(arrays$frame, "na.action"))
+  id <- as.integer(factor(cluster[kept]))
+  waves <- if (is.null(waves)) stats::ave(id, id, FUN = seq_along) else waves[kept]
+  waves <- as.integer(factor(waves))
+  rows <- order(id, waves)
+  y <- arrays$y[rows]
+  weights <- arrays$weights[rows]
+  if (expand) {
+    y <- rep(rep(1:0, length(y)), round(rbind(y * weights, (1 - y) * weights)))
+    rows <- rep(rows, round(weights))
+    weights <- rep(1, length(y))
+  }
+  list(
+    y = y, x = unname(arrays$x[rows, arrays$estimable, drop = FALSE]), weights = weights,
+    offset = arrays$offset[rows], id = id[rows], waves = waves[rows]
+  )
+}
+
+# For each pair of rows in a cluster, which pair of waves it is.
+pair_design <- function(rows) {
+  name_pairs <- function(w) if (length(w) > 1) utils::combn(w, 2, paste, collapse = ":")
+  pairs <- unlist(lapply(split(rows$waves, rows$id), name_pairs))
+  unname(1 * outer(pairs, name_pairs(seq_len(max(rows$waves))), "=="))
+}
+
+call_geeglm <- function(rows, family, correlation, control) {
+  options <- list(corstr = correlation)
+  if (correlation == "ar1") options$waves <- rows$waves
+  seen <- TRUE
+  # "unstructured" crashes R if a cluster skips a wave; the same structure as a design does not.
+  skips <- any(rows$waves != stats::ave(rows$id, rows$id, FUN = seq_along))
+  if (correlation == "unstructured" && skips) {
+    design <- pair_design(rows)
+    seen <- colSums(design) > 0
+    options <- list(corstr = "userdefined", zcor = design[, seen, drop = FALSE])
+  }
+  paired <- anyDuplicated(rows$id) > 0
+  if (!paired) options <- list(corstr = "independence")
+  data <- data.frame(y = rows$y)
+  data$x <- rows$x
+  fit <- suppressWarnings(eval(as.call(c(quote(geepack::geeglm), options, list(
+    formula = y ~ 0 + x, family = family, data = data, id = rows$id, weights = rows$weights,
+    offset = rows$offset, control = control
+  )))))
+  fit$alpha <- unname(fit$geese$alpha)
+  if (!all(seen)) fit$alpha <- widen(fit$alpha, seen)
+  fit
+}
+
+working_correlation <- function(alpha, correlation, waves, count) {
+  if (length(waves) == 1 || correlation == "independence") return(diag(length(waves)))
+  if (correlation == "exchangeable") return(alpha + diag(1 - alpha, length(waves)))
+  if (correlation == "ar1") return(alpha^abs(outer(waves, waves, "-")))
+  lower <- matrix(0, count, count)
+  lower[lower.tri(lower)] <- alpha
+  (lower + t(lower) + diag(count))[waves, waves]
+}
+
+# geepack has no such correction. This is the definition: each cluster's whitened residuals are
+# multiplied by a power of (I - H), with H its block of the hat matrix.
+corrected_sandwich <- function(fit, rows, family, correlation, power) {
+  eta <- as.vector(rows$x %*% coef(fit)) + rows$offset
+  mean <- family$linkinv(eta)
+  columns <- cbind(rows$y - mean, rows$x * family$mu.eta(eta))
+  columns <- columns * sqrt(rows$weights / family$variance(mean))
+  white <- lapply(split(seq_along(eta), rows$id), function(i) {
+    within <- working_correlation(fit$alpha, correlation, rows$waves[i], max(rows$waves))
+    backsolve(chol(within), columns[i, , drop = FALSE], transpose = TRUE)
+  })
+  bread <- solve(crossprod(do.call(rbind, white)[, -1, drop = FALSE]))
+  scores <- do.call(cbind, lapply(white, function(block) {
+    d <- block[, -1, drop = FALSE]
+    rest <- eigen(diag(nrow(d)) - d %*% bread %*% t(d), symmetric = TRUE)
+    t(d) %*% rest$vectors %*% (rest$values^power * crossprod(rest$vectors, block[, 1]))
+  }))
+  tcrossprod(bread %*% scores)
+}
+
+# What Python asks --------------------------------------------------------------------------------
+
+geeglm_answer <- function(model, cluster, waves, family, link, correlation, expand, power, tight) {
+  arrays <- model_arrays(model, family)
+  rows <- geeglm_rows(arrays, cluster, waves, expand)
+  family <- make_family(family, link)
+  control <- if (tight) geepack::geese.control(1e-11, 500) else geepack::geese.control()
+  fit <- call_geeglm(rows, family, correlation, control)
+  covariance <- stats::vcov(fit)
+  if (!is.null(power)) covariance <- corrected_sandwich(fit, rows, family, correlation, power)
+  estimate <- widen(coef(fit), arrays$estimable)
+  count <- length(unique(rows$id[rows$weights > 0]))
+  df <- if (is.null(power)) Inf else count - ncol(rows$x)
+  covariance <- widen(covariance, arrays$estimable, square = TRUE)
+  error <- sqrt(diag(covariance))
+  list(
+    names = colnames(arrays$x), estimate = estimate, covariance = covariance,
+    naive_covariance = widen(fit$geese$vbeta.naiv, arrays$estimable, square = TRUE),
+    limits = estimate + outer(error, stats::qt(c(0.025, 0.975), df)),
+    p_value = 2 * stats::pt(-abs(estimate / error), df),
+    scale = scalar(fit$geese$gamma), correlations = as.numeric(fit$alpha),
+    llf = scalar(NA_real_), converged = scalar(fit$geese$error == 0),
+    nobs = scalar(sum(arrays$weights > 0)), n_clusters = scalar(count),
+    n_dropped = scalar(length(attr(arrays$frame, "na.action"))), rows = sample_rows(arrays),
+    fitted = family$linkinv(linear_predictor(model, arrays, estimate))[sample_rows(arrays)]
+  )
+}

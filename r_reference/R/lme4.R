@@ -1,0 +1,155 @@
+# lme4::glmer. Its optimiser uses no derivatives and its Hessian a fixed step, so for a tight answer
+# both are finished here on glmer's own deviance function, in units of standard errors.
+
+call_glmer <- function(model, family, link, nodes, ...) {
+  suppressMessages(fit_model(
+    quote(lme4::glmer), model, family = make_family(family, link), nAGQ = nodes, ...
+  ))
+}
+
+# Central differences of order four, at the origin.
+differences <- function(f, size, step = 0.04) {
+  centre <- f(numeric(size))
+  along <- function(direction) {
+    v <- vapply(c(-2, -1, 1, 2), function(k) f(k * step * direction), 0)
+    c(sum(v * c(1, -8, 8, -1)) / step, (sum(v * c(-1, 16, 16, -1)) - 30 * centre) / step^2) / 12
+  }
+  axes <- diag(size)
+  straight <- apply(axes, 2, along)
+  hessian <- diag(straight[2, ], size)
+  for (cell in which(upper.tri(hessian))) {
+    pair <- c(row(hessian)[cell], col(hessian)[cell])
+    both <- (along(rowSums(axes[, pair]))[2] - sum(straight[2, pair])) / 2
+    hessian[pair[1], pair[2]] <- hessian[pair[2], pair[1]] <- both
+  }
+  list(gradient = straight[1, ], hessian = hessian)
+}
+
+# The parameters are sigma and then the coefficients; the deviance is even in sigma. A tight rule for
+# the modes can fail by rounding, and then the next one is tried. getME(fit, "devfun") will not do:
+# it ignores that rule.
+tight_deviance <- function(make) {
+  rules <- c(1e-15, 1e-13, 1e-11, 1e-7)
+  raw <- make(control = quiet_control(), devFunOnly = TRUE)
+  state <- environment(raw)
+  list(state = state, deviance = function(at) {
+    for (rule in rules) {
+      state$tolPwrss <- rule
+      value <- tryCatch(raw(c(abs(at[1]), at[-1])), error = function(error) error)
+      if (is.numeric(value)) return(value)
+    }
+    stop(value)
+  })
+}
+
+quiet_control <- function() {
+  lme4::glmerControl(optimizer = "bobyqa", calc.derivs = FALSE, check.scaleX = "ignore")
+}
+
+tight_glmer <- function(model, family, link, nodes) {
+  make <- function(...) call_glmer(model, family, link, nodes, ...)
+  fit <- make(control = quiet_control())
+  tight <- tight_deviance(make)
+  deviance <- tight$deviance
+  at <- c(lme4::getME(fit, "theta"), lme4::fixef(fit))
+  root <- diag(0.2, length(at))
+  root[-1, -1] <- solve(lme4::getME(fit, "RX"))
+  for (round in 1:3) {
+    local <- differences(function(z) deviance(at + root %*% z) / 2, length(at))
+    step <- solve(local$hessian, local$gradient)
+    at <- as.vector(at - root %*% step)
+    root <- root %*% solve(chol(local$hessian))
+  }
+  root[1, ] <- root[1, ] * (if (at[1] < 0) -1 else 1)
+  at[1] <- if (abs(at[1]) < 1e-4) 0 else abs(at[1])  # the threshold of lme4::isSingular
+  c(tight, list(fit = fit, at = at, root = root, settled = max(abs(step)) < 1e-3))
+}
+
+glmer_limits <- function(tight, alpha) {
+  covariance <- tcrossprod(tight$root)
+  lowest <- tight$deviance(tight$at)
+  height <- qchisq(alpha, 1, lower.tail = FALSE)
+  t(vapply(seq_along(tight$at), function(j) {
+    across <- tight$root %*% qr.Q(qr(tight$root[j, ]), complete = TRUE)[, -1, drop = FALSE]
+    rise <- function(value) {
+      start <- tight$at + covariance[, j] / covariance[j, j] * (value - tight$at[j])
+      if (j > 1) start[1] <- max(abs(start[1]), 0.1)
+      objective <- function(z) (tight$deviance(start + across %*% z) - lowest) / 2 + 1
+      # The differences are wide enough to see past the noise in the deviance.
+      control <- list(ndeps = rep(5e-3, ncol(across)), reltol = 1e-9)
+      2 * (stats::optim(numeric(ncol(across)), objective, method = "BFGS", control = control)$value - 1)
+    }
+    step <- min(sqrt(height * covariance[j, j]), if (j == 1) 1 else Inf)
+    lower <- if (j > 1) {
+      find_limit(rise, tight$at[j], -step, height)
+    } else if (rise(0) <= height) {
+      0
+    } else {
+      find_limit(rise, tight$at[1], -tight$at[1], height)
+    }
+    c(lower, find_limit(rise, tight$at[j], step, height))
+  }, numeric(2)))
+}
+
+# What logLik leaves out with more than one node: the log-likelihood of the saturated model.
+saturated_likelihood <- function(fit) {
+  response <- fit@resp
+  -stats::family(fit)$aic(response$y, response$n, response$y, response$weights, 0) / 2
+}
+
+# What Python asks --------------------------------------------------------------------------------
+
+glmer_tight <- function(model, family, link, nodes, alpha = NULL) {
+  tight <- tight_glmer(model, family, link, nodes)
+  fit <- tight$fit
+  limits <- if (is.null(alpha)) NULL else glmer_limits(tight, alpha)
+  response <- fit@resp
+  independent <- suppressWarnings(stats::glm.fit(
+    lme4::getME(fit, "X"), response$y, response$weights, offset = lme4::getME(fit, "offset"),
+    family = stats::family(fit), control = list(epsilon = 1e-14, maxit = 100)
+  ))
+  saturated <- saturated_likelihood(fit)
+  llf <- -tight$deviance(tight$at) / 2 + if (nodes > 1) saturated else 0
+  state <- tight$state
+  coefficients <- lme4::fixef(fit, add.dropped = TRUE)
+  estimable <- !is.na(coefficients)
+  covariance <- tcrossprod(tight$root)
+  group <- lme4::getME(fit, "flist")[[1]]
+  met <- unique(as.integer(group))
+  spread <- 1 / sqrt(1 + tight$at[1]^2 * tapply(state$resp$sqrtWrkWt()^2, group, sum))
+  rows <- utils::head(which(response$weights > 0), 8)
+  list(
+    names = names(coefficients), estimate = widen(tight$at[-1], estimable),
+    covariance = widen(covariance[-1, -1, drop = FALSE], estimable, square = TRUE),
+    parameter = scalar(tight$at[1]),
+    parameter_error = scalar(if (tight$at[1] > 0) sqrt(covariance[1, 1]) else NA_real_),
+    limits = if (!is.null(limits)) widen(limits[-1, , drop = FALSE], estimable),
+    parameter_limits = limits[1, ],
+    effects = unname(tight$at[1] * cbind(state$pp$u(1), spread)[met, ]),
+    llf = scalar(llf), llf_independent = scalar(saturated - independent$deviance / 2),
+    nobs = scalar(sum(response$weights > 0)), converged = scalar(tight$settled),
+    n_dropped = scalar(length(attr(fit@frame, "na.action"))),
+    n_clusters = scalar(length(unique(group[response$weights > 0]))),
+    rows = rows, fitted = state$resp$mu[rows]
+  )
+}
+
+glmer_defaults <- function(model, family, link, nodes, profile = TRUE) {
+  fit <- call_glmer(model, family, link, nodes)
+  coefficients <- lme4::fixef(fit, add.dropped = TRUE)
+  estimable <- !is.na(coefficients)
+  limits <- if (profile) suppressMessages(stats::confint(fit))
+  list(
+    names = names(coefficients), estimate = unname(coefficients),
+    covariance = widen(as.matrix(stats::vcov(fit)), estimable, square = TRUE),
+    parameter = scalar(lme4::getME(fit, "theta")),
+    limits = if (profile) widen(limits[-1, , drop = FALSE], estimable),
+    llf = scalar(stats::logLik(fit) + if (nodes > 1) saturated_likelihood(fit) else 0)
+  )
+}
+
+# The fit alone, for timing.
+glmer_estimates <- function(model, nodes) {
+  fit <- call_glmer(model, "binomial", NULL, nodes)
+  unname(c(lme4::fixef(fit), lme4::getME(fit, "theta")))
+}

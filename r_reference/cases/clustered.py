@@ -1,0 +1,104 @@
+"""``glmm``, ``gee`` and ``qem``: teratology, mice, births and a seeded longitudinal table."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import smallsample as ss
+from smallsample.r.witness import Case
+
+FORMULAS = {
+    "teratology": "cbind(survived, died) ~ treated",
+    "mice": "cbind(malformed, fetuses - malformed) ~ dose",
+    "births": "cbind(low, born - low) ~ crash",
+}
+TERATOLOGY = FORMULAS["teratology"]
+GLMER, GEEGLM = ("glmer", "glmer-defaults"), ("geeglm", "geeglm-defaults")
+
+
+def visits(seed: int = 1, count: int = 30) -> pd.DataFrame:
+    """Shuffled visits in clusters of unequal size, with gaps, missing values and weights."""
+    random = np.random.RandomState(seed)
+    subject, visit = np.repeat(np.arange(count), 4), np.tile([0, 1, 3, 6], count)
+    x, effect = random.normal(size=4 * count).round(3), random.normal(size=count)[subject]
+    trials, time = random.randint(1, 6, 4 * count), random.uniform(0.5, 2, 4 * count).round(2)
+    chance = 1 / (1 + np.exp(0.3 - 0.7 * x - 1.2 * effect))
+    table = pd.DataFrame(
+        {
+            "subject": [f"s{number}" for number in subject],
+            "visit": visit,
+            "arm": np.array(["a", "b", "c"])[subject % 3],
+            "x": x,
+            "time": time,
+            "w": random.randint(1, 4, 4 * count),
+            "trials": trials,
+            "hits": random.binomial(trials, chance),
+            "y": random.binomial(1, chance),
+            "events": random.poisson(time * np.exp(0.3 + 0.3 * x + 0.6 * effect)),
+            "balanced": (visit > 1) ^ (x > 1),
+        }
+    )
+    table.loc[[5, 40], "x"] = np.nan
+    return table.take(random.permutation(len(table))[: -count // 2]).reset_index(drop=True)
+
+
+def table_of(name: str) -> pd.DataFrame:
+    """A bundled data set with a ``litter`` column, or the seeded visits."""
+    if name == "visits":
+        return visits()
+    table = ss.datasets.load(name)
+    return table if "litter" in table else table.assign(litter=np.arange(len(table)))
+
+
+def case(
+    name: str,
+    fit: Callable[..., Any],
+    formula: str,
+    witnesses: tuple[str, ...] = (),
+    **options: Any,
+) -> Case:
+    """A case on the table that the first word of its name names."""
+    table, full_name = name.partition("-")[0], f"{fit.__name__}-{name}"
+    return Case(full_name, lambda: fit(formula, table_of(table), **options), witnesses)
+
+
+COUNTS, RATES = "cbind(hits, trials - hits) ~ x", "events ~ x + offset(log(time))"
+SUBJECT, BY_VISIT = " + (1 | subject)", {"cluster": "subject", "waves": "visit"}
+
+CASES = [
+    *(case(name, ss.glmm, f"{text} + (1 | litter)", GLMER) for name, text in FORMULAS.items()),
+    case("teratology-laplace", ss.glmm, f"{TERATOLOGY} + (1 | litter)", GLMER, nodes=1),
+    case("teratology-probit", ss.glmm, f"{TERATOLOGY} + (1 | litter)", link="probit", nodes=3),
+    case("visits-cloglog", ss.glmm, COUNTS + SUBJECT, link="cloglog", nodes=1),
+    case("visits-aliased", ss.glmm, "y ~ x + I(2 * x) + arm" + SUBJECT, nodes=9),
+    case("visits-poisson", ss.glmm, RATES + SUBJECT, family="poisson", weights="w", nodes=7),
+    case("visits-singular", ss.glmm, "balanced ~ x" + SUBJECT, nodes=9),
+    *(
+        case(name, ss.gee, text, GEEGLM, cluster="litter", expand=True)
+        for name, text in FORMULAS.items()
+    ),
+    case("teratology-rows", ss.gee, TERATOLOGY, cluster="litter", correlation="independence"),
+    *(
+        case(f"visits-{structure}", ss.gee, "y ~ x + arm", correlation=structure, **BY_VISIT)
+        for structure in ("independence", "exchangeable", "ar1", "unstructured")
+    ),
+    case("visits-row-order", ss.gee, COUNTS, cluster="subject", correlation="unstructured"),
+    case("visits-probit", ss.gee, COUNTS + " + I(2 * x)", link="probit", cluster="subject"),
+    case("visits-cloglog", ss.gee, COUNTS, link="cloglog", correction="mancl-derouen", **BY_VISIT),
+    case(
+        "visits-poisson",
+        ss.gee,
+        RATES,
+        family="poisson",
+        correlation="ar1",
+        weights="w",
+        correction="kauermann-carroll",
+        **BY_VISIT,
+    ),
+    *(case(name, ss.qem, text) for name, text in FORMULAS.items()),
+    case("corneal", ss.qem, "cbind(rejected, grafts - rejected) ~ older"),
+    case("visits-pooled", ss.qem, "y ~ arm + I(arm == 'b')", cluster="subject", weights="w"),
+    case("visits-weighted", ss.qem, COUNTS + " + offset(time)", weights="w"),
+]

@@ -1,0 +1,178 @@
+"""``gee`` by ``geepack::geeglm``."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.record import Call
+from smallsample.models.clustered.coordinates import ignoring_clusters
+from smallsample.models.clustered.gee_fit import GEEFit
+from smallsample.models.clustered.gee_model import prepare_gee
+from smallsample.models.clustered.gee_solver import CORRECTIONS, correlation_names, read_waves
+from smallsample.r import clustered, fits, tolerances
+from smallsample.r.clustered import Answer
+from smallsample.r.code import literal, model_code
+from smallsample.r.compare import Row, compare
+from smallsample.r.engine import REngine
+from smallsample.r.session import call_r
+from smallsample.r.tolerances import Tolerance
+from smallsample.r.witness import Witness
+
+PACKAGES = ("geepack",)
+
+GEEGLM_MOMENT = Tolerance(
+    1e-7, "relative", "The same moments, at estimates that agree to 1e-7 standard errors.", 1e-9
+)
+
+
+def gee(
+    formula: str,
+    data: Any,
+    *,
+    cluster: Any,
+    correlation: str = "exchangeable",
+    family: str = "binomial",
+    link: str | None = None,
+    waves: Any = None,
+    correction: str | None = None,
+    expand: bool = False,
+    weights: Any = None,
+    offset: Any = None,
+) -> GEEFit:
+    """Have ``geepack::geeglm`` compute :func:`smallsample.gee`, at tight stopping rules."""
+    options = {"cluster": cluster, "correlation": correlation, "family": family, "link": link}
+    options |= {"waves": waves, "correction": correction, "expand": expand}
+    call, problem, clusters, notes = prepare_gee(
+        formula, data, options | {"weights": weights, "offset": offset}
+    )
+    correlation, names = call.arguments["correlation"], list(problem.names[~problem.aliased])
+    parameters = correlation_names(correlation, read_waves(problem, clusters, correlation)[1])
+    clustered.refuse_separated(ignoring_clusters(problem)[0].infinite(names))
+    engine, answer = REngine.of("geepack", PACKAGES), ask(call)
+    return GEEFit(
+        call=call,
+        engine=engine,
+        **clustered.fit_fields(answer, notes),
+        family=family,
+        link=problem.family.link.name,
+        df_reference=None if correction is None else answer["n_clusters"] - len(names),
+        n_clusters=answer["n_clusters"],
+        correlation=correlation,
+        correlations=pd.Series(_correlations(answer, len(parameters)), parameters, dtype=float),
+        scale=answer["scale"],
+        naive_covariance=pd.DataFrame(answer["naive_covariance"], problem.names, problem.names),
+        correction=correction,
+    )
+
+
+def ask(call: Call, *, tight: bool = True) -> dict[str, Any]:
+    """Return geeglm's fit."""
+    given = call.arguments
+    options = {name: given[name] for name in ("family", "link", "correlation", "expand")}
+    options |= clustered.labelled_input(call, "cluster", "waves")
+    power = CORRECTIONS.get(given["correction"])
+    return dict(call_r("geepack", "geeglm_answer", power=power, tight=tight, **options))
+
+
+def _correlations(answer: Answer, count: int) -> Any:
+    """R's correlation parameters; there are none if every cluster has one row."""
+    return answer["correlations"] if len(answer["correlations"]) else np.full(count, np.nan)
+
+
+def _compare(fit: GEEFit, answer: Answer) -> Iterator[Row | str]:
+    if fit.separated:
+        yield from clustered.compare_separated(fit, answer, tolerances.LOG_LIKELIHOOD)
+        return
+    if fit.correction is not None:
+        yield "geepack has no such correction: R applies its definition to geeglm's fit."
+    yield from fits.compare_coefficients(fit, answer)
+    yield from fits.compare_limits(fit, answer, tolerances.WALD_LIMIT)
+    p_values = fits.labelled(answer, answer["p_value"])
+    yield from compare("p_value", fit.pvalues, p_values, tolerances.P_VALUE)
+    yield from fits.compare_correlations(fit, answer)
+    naive = fit.labelled(np.sqrt(np.diag(fit.naive_covariance)))
+    theirs = np.sqrt(answer["naive_covariance"].diagonal())
+    yield from compare("naive std_error", naive, theirs, tolerances.STANDARD_ERROR)
+    yield from compare("scale", fit.scale, answer["scale"], GEEGLM_MOMENT)
+    parameters = _correlations(answer, len(fit.correlations))
+    yield from compare("working correlation", fit.correlations, parameters, GEEGLM_MOMENT)
+    yield from compare("clusters", fit.n_clusters, answer["n_clusters"], tolerances.EXACT)
+    yield from fits.compare_facts(fit, answer)
+
+
+def _compare_defaults(fit: GEEFit, answer: Answer) -> Iterator[Row]:
+    return fits.compare_coefficients(
+        fit, answer, estimate=tolerances.DEFAULT_ESTIMATE, error=tolerances.DEFAULT_STANDARD_ERROR
+    )
+
+
+_CODE = """\
+# geeglm needs complete rows, sorted by cluster, and no aliased column; glm only builds the matrix.
+plain <- suppressWarnings({plain})
+rows <- data.frame(y = plain$y, w = plain$prior.weights)
+rows$o <- if (length(plain$offset)) plain$offset else 0
+rows$x <- model.matrix(plain)[, !is.na(coef(plain)), drop = FALSE]
+used <- setdiff(seq_len(nrow(data)), plain$na.action)
+rows$id <- factor({cluster}[used])
+rows$wave <- {waves}
+rows <- na.omit(rows[order(rows$id, rows$wave), ])
+{expand}fit <- geepack::geeglm(
+  y ~ 0 + x, {family}, rows, id = id, weights = w, offset = o, {structure}
+)
+summary(fit)"""
+_EXPAND = """\
+rows <- rows[rep(seq_len(nrow(rows)), each = 2), ]
+rows$w <- round(rows$w * ifelse(rep_len(1:0, nrow(rows)), rows$y, 1 - rows$y))
+rows$y <- 1:0
+rows <- rows[rep(seq_len(nrow(rows)), rows$w), ]
+rows$w <- 1
+"""
+
+
+def _code(call: Call, *, tight: bool = True) -> str:
+    given = call.arguments
+    family = given["family"] + ("" if given["link"] is None else f"({literal(given['link'])})")
+    structure = f"corstr = {literal(given['correlation'])}"
+    waves = "seq_along(used)"
+    if given["waves"] is not None:
+        waves = f"as.integer(factor({clustered.column_code(call, 'waves')}[used]))"
+        structure += ", waves = wave"
+    code = _CODE.format(
+        plain=model_code("glm", call, [f"family = {family}"]),
+        cluster=clustered.column_code(call, "cluster"),
+        waves=waves,
+        expand=_EXPAND if given["expand"] else "",
+        family=family,
+        structure=structure
+        + (",\n  control = geepack::geese.control(1e-11, 500)" if tight else ""),
+    )
+    if given["correlation"] == "unstructured" and given["waves"] is not None:
+        return f"# Take care: geeglm can crash R if a cluster skips a wave.\n{code}"
+    return code
+
+
+WITNESSES = [
+    Witness(
+        name="geeglm",
+        function="gee",
+        packages=PACKAGES,
+        ask=ask,
+        compare=_compare,
+        code=_code,
+        sensitivity=1e-6,
+    ),
+    Witness(
+        name="geeglm-defaults",
+        function="gee",
+        packages=PACKAGES,
+        ask=lambda call: ask(call, tight=False),
+        compare=_compare_defaults,
+        code=lambda call: _code(call, tight=False),
+        primary=False,
+        sensitivity=1e-2,
+    ),
+]
+EXPORTS = {"gee": gee}
+QUESTIONS = {"predict": clustered.predictor(ask)}

@@ -25,9 +25,9 @@ differences <- function(f, size, step = 0.04) {
   list(gradient = straight[1, ], hessian = hessian)
 }
 
-# The parameters are sigma and then the coefficients; the deviance is even in sigma. A tight rule for
-# the modes can fail by rounding, and then the next one is tried. getME(fit, "devfun") will not do:
-# it ignores that rule.
+# The parameters are sigma and then the coefficients; the deviance is even in sigma. A tight rule
+# for the modes can fail by rounding, and then the next one is tried. getME(fit, "devfun") will not
+# do: it ignores that rule.
 tight_deviance <- function(make) {
   rules <- c(1e-15, 1e-13, 1e-11, 1e-7)
   raw <- make(control = quiet_control(), devFunOnly = TRUE)
@@ -77,7 +77,8 @@ glmer_limits <- function(tight, alpha) {
       objective <- function(z) (tight$deviance(start + across %*% z) - lowest) / 2 + 1
       # The differences are wide enough to see past the noise in the deviance.
       control <- list(ndeps = rep(5e-3, ncol(across)), reltol = 1e-9)
-      2 * (stats::optim(numeric(ncol(across)), objective, method = "BFGS", control = control)$value - 1)
+      best <- stats::optim(numeric(ncol(across)), objective, method = "BFGS", control = control)
+      2 * (best$value - 1)
     }
     step <- min(sqrt(height * covariance[j, j]), if (j == 1) 1 else Inf)
     lower <- if (j > 1) {

@@ -27,9 +27,10 @@ def minimax_polynomial(
     values = function((upper + lower) / 2 + (upper - lower) / 2 * grid)
     reference = np.arange(degree + 2) * _POINTS_PER_SWING
     signs = (-1.0) ** np.arange(degree + 2)
-    best, best_error = np.zeros(degree + 1), float(np.abs(values).max())
+    best, best_error = np.zeros_like(basis[0]), float(np.abs(values).max())
     for _ in range(_MAX_EXCHANGES):
-        solution = np.linalg.solve(np.column_stack([basis[reference], signs]), values[reference])
+        system = np.column_stack([basis[reference], signs])
+        solution = np.asarray(np.linalg.solve(system, values[reference]), dtype=float)
         errors = values - basis @ solution[:-1]
         largest = float(np.abs(errors).max())
         if largest < best_error:

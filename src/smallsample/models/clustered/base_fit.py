@@ -181,8 +181,7 @@ class LikelihoodFit(ClusteredFit):
         name, estimate, error, _ = self.cluster_parameter
         table = self.to_frame(alpha, method)
         limits = self.cluster_limits(alpha, method)
-        table.loc[len(table)] = [name, estimate, error, *limits, self.test_independence().p_value]
-        return table
+        return with_row(table, name, [estimate, error, *limits, self.test_independence().p_value])
 
     def shown_frame(self) -> pd.DataFrame:
         return self.full_frame()
@@ -210,6 +209,12 @@ def shared_fields(problem: Problem, estimates: Floats, covariance: Floats) -> di
         "link": problem.family.link.name,
         "aliased_terms": tuple(problem.names[problem.aliased]),
     }
+
+
+def with_row(table: pd.DataFrame, term: str, numbers: Sequence[float]) -> pd.DataFrame:
+    """A fit's table with one more row."""
+    row = pd.DataFrame([[term, *numbers]], columns=table.columns)
+    return pd.concat([table, row], ignore_index=True)
 
 
 def whole_numbers(values: Floats) -> bool:

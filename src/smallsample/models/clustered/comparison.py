@@ -14,7 +14,7 @@ from smallsample.core.record import Call, record
 from smallsample.core.result import Result
 from smallsample.errors import DataError, InputError, warn
 from smallsample.formula import Design, parse_formula, quote_name, split_random_effects, variables
-from smallsample.models.clustered.base_fit import LikelihoodFit
+from smallsample.models.clustered.base_fit import LikelihoodFit, with_row
 from smallsample.models.clustered.clusters import Clusters, record_clustered
 from smallsample.models.clustered.gee_fit import GEEFit
 from smallsample.models.clustered.gee_model import gee
@@ -115,9 +115,7 @@ def _table(fit: Fit, alpha: float) -> pd.DataFrame:
         return fit.full_frame(alpha, "wald")
     if not isinstance(fit, GEEFit):
         return fit.to_frame(alpha, "wald")
-    table = fit.to_frame(alpha)
-    table.loc[len(table)] = ["correlation", fit.correlations.iloc[0], *[np.nan] * 4]
-    return table
+    return with_row(fit.to_frame(alpha), "correlation", [fit.correlations.iloc[0], *[np.nan] * 4])
 
 
 def compare_clustered(

@@ -84,7 +84,7 @@ def read_waves(problem: Problem, clusters: Clusters, correlation: str) -> tuple[
     if correlation not in ("ar1", "unstructured"):
         return np.zeros(len(codes), dtype=np.int64), []
     if given is None:
-        waves = pd.Series(codes).groupby(codes).cumcount().to_numpy(dtype=np.int64)
+        waves = np.asarray(pd.Series(codes).groupby(codes).cumcount(), dtype=np.int64)
         labels = [str(wave + 1) for wave in range(waves.max() + 1)]
     else:
         waves, distinct = sorted_codes(given)
@@ -124,7 +124,7 @@ def _arrange(
         if counts.sum() > MAX_SUBJECTS:
             raise LimitError(f"expand=True is limited to {MAX_SUBJECTS:,} subjects.")
         cells = np.repeat(np.arange(len(counts)), np.rint(counts).astype(np.int64))
-        order, y, weights = order[cells // 2], 1.0 - cells % 2, np.ones(len(cells))
+        order, y, weights = order[cells // 2], (cells % 2 == 0).astype(float), np.ones(len(cells))
     first = np.diff(clusters.codes[order], prepend=-1) != 0
     matrix, offset = (problem.matrix @ basis)[order], problem.design.offset[order]
     cluster, starts = np.cumsum(first) - 1, np.flatnonzero(first)

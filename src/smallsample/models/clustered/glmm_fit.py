@@ -92,7 +92,7 @@ class GLMMFit(LikelihoodFit):
         check_choice("scale", scale, ("response", "link"))
         check_choice("kind", kind, ("conditional", "typical", "marginal"))
         link = LINKS[self.link]
-        eta = super().predict(new_data, "link").to_numpy()
+        eta = np.asarray(super().predict(new_data, "link"), dtype=float)
         if kind == "marginal":
             mean = _marginal_mean(self.link, eta, self.sigma)
             return self.indexed(mean if scale == "response" else link.function(mean), new_data)
@@ -166,4 +166,4 @@ def _marginal_mean(link: str, eta: Floats, sigma: float) -> Floats:
     weights = np.exp(-(points**2) / 2)
     pieces = np.array_split(eta, 1 + len(eta) * len(points) // 1_000_000)
     means = [LINKS[link].inverse(piece[:, None] + sigma * points) @ weights for piece in pieces]
-    return np.minimum(np.concatenate(means) / weights.sum(), 1.0)
+    return np.asarray(np.minimum(np.concatenate(means) / weights.sum(), 1.0))

@@ -112,7 +112,7 @@ class QuadraticLikelihood:
         outcomes = Outcomes.of(counts.sizes)
         cluster, observed = outcomes.cluster, outcomes.starts + counts.successes.astype(np.int64)
         beaten = separated.reshape(2, -1)
-        possible = ~beaten.any(axis=0)[cluster]
+        possible = ~(beaten[0] | beaten[1])[cluster]
         possible[observed] = True
         possible[(outcomes.starts + counts.neighbours().astype(np.int64))[~beaten]] = True
         self._counts, self._basis, self._outcomes = counts, basis, outcomes

@@ -49,7 +49,7 @@ class Integrand:
         u = self.centre + np.sqrt(2) * self.spread * z
         pieces = np.array_split(u, 1 + len(u) * len(self.eta) // _PIECE_CELLS)
         values = [self.rows.log_integrand(self.eta, self.sigma, piece[None])[0] for piece in pieces]
-        return np.concatenate(values) - self.log_peak
+        return np.asarray(np.concatenate(values) - self.log_peak)
 
     def __call__(self, z: Floats) -> Floats:
         return np.exp(self.log_weighted(z) + z**2)

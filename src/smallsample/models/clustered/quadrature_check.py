@@ -78,7 +78,7 @@ class QuadratureCheck(Result):
             sizes = np.maximum(np.abs(values), np.finfo(float).eps)
             ax.semilogy(np.arange(1, len(table) + 1), sizes, marker, label=label)
         ax.set(xlabel="Cluster, in the order of the table", ylabel="Relative error")
-        ax.legend()
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=9)
         return ax
 
 

@@ -62,14 +62,11 @@ def _compare(fit: QEMFit, answer: Answer) -> Iterator[Row | str]:
     if fit.separated:
         yield from clustered.compare_separated(fit, answer, likelihood)
         if np.isfinite(fit.delta):
-            ours, theirs = (
-                (fit.delta, fit.delta_se),
-                (answer["parameter"], answer["parameter_error"]),
-            )
-            terms = ["estimate", "std_error"]
+            error = answer["parameter_error"]
             yield from compare(
-                "delta", ours, theirs, tolerances.ESTIMATE, terms=terms, unit=theirs[1]
+                "delta", fit.delta, answer["parameter"], tolerances.ESTIMATE, unit=error
             )
+            yield from compare("delta's error", fit.delta_se, error, tolerances.STANDARD_ERROR)
         return
     yield from fits.compare_coefficients(fit, answer)
     yield from clustered.compare_cluster_parameter(

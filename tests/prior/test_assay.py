@@ -69,6 +69,7 @@ def test_is_stored_redone_and_drawn():
         ({"drug": list("aabbcc")}, {}, "two compounds"),
         ({"log_dose": [1, 1, 1, 1, 2, 3]}, {}, "'morphine' needs at least two"),
         ({"log_dose": [0, 1, 2] * 2}, {"log_dose": None, "dose": "log_dose"}, "positive"),
+        ({"drug": None}, {}, "has no values"),
         ({"n": 50}, {}, "larger than"),
         ({"n": "many"}, {}, "must hold numbers"),
     ],

@@ -134,7 +134,7 @@ def mori_density(y: Floats, df: float) -> Floats:
     """The density of ``y`` when ``mori(y)`` is a scaled chi variable."""
     half, log_square = df / 2, y - 2 * np.exp(-y)
     shape = half * (log_square - np.expm1(log_square))
-    return np.exp(_log_constant(half) + shape) * (1 + 2 * np.exp(-y))
+    return np.asarray(np.exp(_log_constant(half) + shape) * (1 + 2 * np.exp(-y)))
 
 
 def trimming_bound(df: float, lower: float, upper: float) -> float:

@@ -59,43 +59,50 @@ def minimise_linear(
     promises less than ``tolerance``, counting both the objective and the removal of violations.
     """
     x, multipliers, here, damping = start.x, start.multipliers, start.constraints, 0.0
-    for _ in range(MAX_STEPS):
-        curvature = -here.hessian(multipliers)
-        while damping < MAX_DAMPING:
-            model = _Model(cost, curvature, here.jacobian, damping)
-            step, estimates = model.solve(here.values)
-            if not np.abs(step).max() <= reach:
-                damping = _raised(damping)
-                continue
+    curvature, steps = -here.hessian(multipliers), 0
+    while steps < MAX_STEPS and damping < MAX_DAMPING:
+        model = _Model(cost, curvature, here.jacobian, damping)
+        step, estimates = model.solve(here.values)
+        achieved = promised = 0.0
+        if np.abs(step).max() <= reach:
             # Any penalty above the sum of the multipliers makes the merit function exact.
-            penalty = 1.5 * max(estimates.sum(), multipliers.sum())
+            penalty = 1.5 * max(estimates.sum(), multipliers.sum(), 1e-3 * start.multipliers.sum())
             promised = penalty * _violation(here) - cost @ step
-            there = evaluate(x + step)
+            trial = Optimum(x + step, estimates, evaluate(x + step), converged=True)
             if abs(promised) < tolerance:
-                if penalty * _violation(there) < tolerance:
-                    x, here = x + step, there
-                return Optimum(x, estimates, here, converged=True)
-            for _ in range(CORRECTIONS):
-                if penalty * _violation(there) < 0.5 * promised:
-                    break
-                # A second-order correction follows constraints that curve away from the step.
-                corrected, revised = model.solve(there.values - here.jacobian @ step)
-                if not np.abs(corrected - step).max() <= np.abs(step).max():
-                    break
-                step, estimates, there = corrected, revised, evaluate(x + corrected)
-            achieved = penalty * (_violation(here) - _violation(there)) - cost @ step
-            if achieved > 0.01 * promised > 0:
-                x, multipliers, here = x + step, estimates, there
-                damping /= 8 if achieved > 0.4 * promised else 1
-                break
-            damping = _raised(damping)
+                feasible = penalty * _violation(trial.constraints) < tolerance
+                return trial if feasible else Optimum(x, estimates, here, converged=True)
+            trial = _corrected(model, evaluate, x, here, trial, allowed=0.5 * promised / penalty)
+            removed = _violation(here) - _violation(trial.constraints)
+            achieved = penalty * removed - cost @ (trial.x - x)
+        if achieved > 0.01 * promised > 0:
+            x, multipliers, here = trial.x, trial.multipliers, trial.constraints
+            curvature, steps = -here.hessian(multipliers), steps + 1
+            damping /= 8 if achieved > 0.4 * promised else 1
         else:
-            break
+            damping = max(5 * damping, 1e-4)
     return Optimum(x, multipliers, here, converged=False)
 
 
-def _raised(damping: float) -> float:
-    return max(5 * damping, 1e-4)
+def _corrected(
+    model: "_Model",
+    evaluate: Callable[[Floats], Constraints],
+    x: Floats,
+    here: Constraints,
+    trial: Optimum,
+    *,
+    allowed: float,
+) -> Optimum:
+    """Second-order corrections, which follow constraints that curve away from a step."""
+    for _ in range(CORRECTIONS):
+        if _violation(trial.constraints) < allowed:
+            break
+        step = trial.x - x
+        better, estimates = model.solve(trial.constraints.values - here.jacobian @ step)
+        if not np.abs(better - step).max() <= np.abs(step).max():
+            break
+        trial = Optimum(x + better, estimates, evaluate(x + better), converged=True)
+    return trial
 
 
 def _violation(constraints: Constraints) -> float:

@@ -213,7 +213,11 @@ def _pair(labels: pd.Series[Any], chosen: Sequence[Any] | None) -> list[Any]:
     if len(pair) != 2 or pair[0] == pair[1] or any(name not in present for name in pair):
         raise DataError(
             f"A bioassay compares two compounds, and the column {labels.name!r} has "
-            f"{quoted(present)}. Name two different ones of these as compounds=(first, second)."
+            + (
+                f"{quoted(present)}. Name two of these as compounds=(first, second)."
+                if present
+                else "no values."
+            )
         )
     return pair
 

@@ -90,5 +90,7 @@ def gain_notes(settings: Settings, found: Assessment) -> list[str]:
     """A sentence on a design that gains nothing, if it does not."""
     if abs(found.gain) > 1e-6 or found.loss > 1e-6:
         return []
-    remedy = " A larger d leaves it more room." if abs(settings.rho) > 0.5 else ""
-    return [f"The prior information gains nothing here: this is the usual interval.{remedy}"]
+    remedy = " A larger d, or precise=True, may find a gain." if abs(settings.rho) > 0.5 else ""
+    return [
+        f"This design gains nothing from the prior information: it is the usual interval.{remedy}"
+    ]

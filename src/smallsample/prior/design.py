@@ -202,7 +202,8 @@ def ciuupi_design(
         knot_values[: settings.intervals - 1] *= math.copysign(1, rho)
     else:
         bsvec = knot_values = _check_bsvec(bsvec, intervals)
-        settings = make_settings(rho, **(options | {"intervals": (knot_values.size + 1) // 2}))
+        implied: dict[str, Any] = options | {"intervals": (knot_values.size + 1) // 2}
+        settings = make_settings(rho, **implied)
         found = assess(settings, Solution(knot_values, lam or math.nan, converged=True))
     warnings = [*found.warnings, *shortfall_warnings(settings, found, solved=bsvec is None)]
     for message in warnings:

@@ -97,7 +97,8 @@ class CoverageSum:
 
     def by_cell(self, terms: Floats) -> Floats:
         """Sum terms over ``w`` and the two signs, to shape (gamma, x)."""
-        return np.bincount(self.cell, terms, math.prod(self.shape)).reshape(self.shape)
+        sums = np.bincount(self.cell, terms, math.prod(self.shape))
+        return np.asarray(sums, dtype=float).reshape(self.shape)
 
 
 class CoverageExcess:
@@ -117,7 +118,9 @@ class CoverageExcess:
     def jacobian(self) -> Floats:
         """Shape (gamma, knot values)."""
         total, (lower, upper) = self.total, self._slopes
-        return total.by_cell(lower) @ total.to_lower + total.by_cell(upper) @ total.to_upper
+        return np.asarray(
+            total.by_cell(lower) @ total.to_lower + total.by_cell(upper) @ total.to_upper
+        )
 
     def hessian(self, multipliers: Floats) -> Floats:
         """The second derivatives of ``multipliers @ values``."""

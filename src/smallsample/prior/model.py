@@ -83,7 +83,7 @@ class PriorModel:
             # Full steps settle a linear tau at once; a curved one is surer with shorter ones.
             u = u + step * (1.0 if self.tau.vector is not None or count > 20 else 0.5)
             if np.linalg.norm(step) < 1e-8 * (1 + np.linalg.norm(u)):
-                return u
+                return np.asarray(u)
         raise ConvergenceError(
             f"No coefficients near the estimates have {self.tau.label} = {self.t:g}."
         )

@@ -159,7 +159,7 @@ class _Linear:
 
     def __call__(self, coefficients: Floats) -> Floats:
         used = self.vector != 0
-        return coefficients[..., used] @ self.vector[used]
+        return np.asarray(coefficients[..., used] @ self.vector[used])
 
 
 def _multipliers(role: str, given: Any, names: tuple[str, ...]) -> Floats:

@@ -95,7 +95,7 @@ def make_settings(
         df = check_count("df", df)
     if objective not in (1, 2):
         raise InputError(f"objective must be 1 or 2, not {objective!r}.")
-    d = default_d(rho, alpha, df) if d is None else check_number("d", d)
+    d = float(default_d(rho, alpha, df)) if d is None else check_number("d", d)
     if d < 1:
         raise InputError(f"d must be at least 1, not {d}.")
     if d > MAX_D:
@@ -120,7 +120,7 @@ def default_d(rho: float | Floats, alpha: float, df: int | None) -> Any:
     """The value of ``|x|`` beyond which R's interval is the usual one."""
     if df is not None:
         return round(6 * _t_like(1.545, df) / 1.545, 1)
-    return 4.1 + (4.747653 - 17.386735 * alpha if alpha <= 0.1 else 3.00898) * abs(rho)
+    return 4.1 + (4.747653 - 17.386735 * alpha if alpha <= 0.1 else 3.00898) * np.abs(rho)
 
 
 def critical_value(alpha: float, df: float | None) -> float:

@@ -60,7 +60,7 @@ class Surface:
     def radius(self, u: Floats) -> Floats:
         """The root of the likelihood ratio statistic at points (B, q)."""
         loglik = self.family.pointwise(u @ self.matrix.T + self.offset, self.y).loglik
-        return np.sqrt(2 * np.maximum(self.top - loglik @ self.weights, 0))
+        return np.asarray(np.sqrt(2 * np.maximum(self.top - loglik @ self.weights, 0)))
 
     def local_form(self, u: Floats) -> tuple[Floats, Floats, Floats]:
         """The fall from the maximum at points (B, q), with its gradient and its Hessian."""

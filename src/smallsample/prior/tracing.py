@@ -101,7 +101,7 @@ def signed_root(profile: Profile, target: float) -> float:
     for way in (side,) if profile.parameter.vector is not None else (side, -side):
         branch = _follow(profile, way, min(radius, LARGEST_ROOT), until=target)
         reached = max(reached, float(branch.radii.max())) if way == side else reached
-        if len(branch.values) > 1 and _passes(*branch.values[-2:], target, way):
+        if len(branch.values) > 1 and _passes(branch.values[-2], branch.values[-1], target, way):
             point = profile.at_value(target, branch.points[-2:].mean(axis=0, keepdims=True))
             radius = float(np.fmin(radius, profile.surface.radius(point)[0]))
     if math.isinf(radius) and reached < 0.2 * LARGEST_ROOT:
@@ -215,4 +215,4 @@ def _zoom(profile: Profile, three: Floats, sides: Ints) -> tuple[Floats, Floats]
         earlier, later, error = best[-4] - best[-7], best[-1] - best[-4], profile.std_error
     huge = (best[-1] - sides * profile.estimate > 1e7 * error) & (earlier > error)
     growing = later > np.maximum(0.3 * earlier, 1e-3 * error)
-    return sides * np.where(growing | huge, np.inf, best[-1]), three[:, 1]
+    return np.where(growing | huge, np.inf, best[-1]) * sides, three[:, 1]

@@ -208,7 +208,7 @@ def _evaluation_code(call: Call) -> str:
         functions = [f"ciuupi2::{name}ciuupi2" for name in ("cp", "sel1", "sel2")]
         rest = ", ".join(["bsvec", *(literal(values[k]) for k in ("alpha", "m", "rho", "natural"))])
     lines = [design_code(design.settings, design.bsvec), f"gamma <- {literal(POINTS)}"]
-    return "\n".join([*lines, *(f"{function}(gamma, {rest})" for function in functions)])
+    return "\n".join([*lines, *(f"print({function}(gamma, {rest}))" for function in functions)])
 
 
 def _witnesses(solver: str, evaluator: str, df: int | None) -> list[Witness]:

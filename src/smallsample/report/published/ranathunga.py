@@ -96,7 +96,10 @@ OUTER_RULE = (
     "Within 3e-4 in squared length. The 17-point rule is itself in error by 1e-3 (table C.2), and "
     "moving one of its ends by 0.01 moves these figures by up to 1e-4."
 )
-SEARCH = "The printed gain and loss, which should be equal, themselves differ by 1e-4."
+SEARCH = (
+    "Within 1e-4 in squared length, by which the printed gain and loss at the standard lambda "
+    "differ although they should be equal."
+)
 UNBOUNDED = (
     "An interval is unbounded whenever a slope's own likelihood ratio test is not significant, "
     "and that is the rate found here. The printed rate is lower."
@@ -164,8 +167,8 @@ def _grewal_figures() -> Iterator[Figure]:
     yield _figure("2.9.1", f"rho {where}", "-0.399855", assay.parallel_rho)
     step = model.steepest(model.nearest()) * tau.std_error
     for gamma, printed in ((0, "-0.0078"), (2.5, "-0.345"), (-2.5, "0.3283")):
-        ours = model.theta.values(model.nearest() + gamma * step)
-        yield _figure("2.9.2", f"theta at gamma = {gamma:g}", printed, ours)
+        value = model.theta.values(model.nearest() + gamma * step)
+        yield _figure("2.9.2", f"theta at gamma = {gamma:g}", printed, value)
     for method, interval in (("Wald", assay.wald), ("likelihood", assay.likelihood)):
         yield _figure("2.9", f"Grewal {method} interval, lower", None, interval.lower)
         yield _figure("2.9", f"Grewal {method} interval, upper", None, interval.upper)

@@ -10,15 +10,27 @@ import typer
 from smallsample._version import __version__
 from smallsample.cli.band import band
 from smallsample.cli.ciuupi import ciuupi
+from smallsample.cli.coverage import coverage
 from smallsample.cli.doctor import doctor
 from smallsample.cli.exact import exact
 from smallsample.cli.fit import fit
 from smallsample.cli.groups import expand_groups
+from smallsample.cli.reproduce import reproduce
 from smallsample.cli.simultaneous import simultaneous
 from smallsample.cli.status import BAD_INPUT, INTERRUPTED, guarded
 from smallsample.cli.verify import verify
 
-COMMANDS: tuple[Callable[..., None], ...] = (fit, exact, simultaneous, band, ciuupi, verify, doctor)
+COMMANDS: tuple[Callable[..., None], ...] = (
+    fit,
+    exact,
+    simultaneous,
+    band,
+    ciuupi,
+    coverage,
+    reproduce,
+    verify,
+    doctor,
+)
 
 
 def _show_version(wanted: bool) -> None:

@@ -31,23 +31,18 @@ _TAIL = 1e-12
 class CorrelatedSampler:
     """Units are rows, or subjects if the fit expands its rows; ``rows`` gives each unit's row.
 
-    A discrete unit counts the ``steps`` that its normal variable passes. ``steps`` is None for
-    normal responses, which have ``means`` and ``spreads``.
+    A unit counts the ``steps`` that its normal variable passes.
     """
 
     rows: Ints
     blocks: list[tuple[Ints, Floats]]  # each cluster's units, and a root of their correlation
-    steps: list[Floats] | None
-    means: Floats
-    spreads: Floats
+    steps: list[Floats]
     sizes: Floats
 
     def __call__(self, generator: np.random.Generator, count: int) -> Floats:
         latent = generator.standard_normal((count, len(self.rows)))
         for units, root in self.blocks:
             latent[:, units] = latent[:, units] @ root
-        if self.steps is None:
-            return self.means + self.spreads * latent
         totals = np.zeros((count, len(self.sizes)))
         for row, steps, values in zip(self.rows, self.steps, latent.T, strict=True):
             totals[:, row] += np.searchsorted(steps, values)
@@ -66,11 +61,11 @@ def correlated_sampler(fit: GEEFit, means: Floats) -> CorrelatedSampler:
         raise LimitError(
             f"To simulate a GEE, the squared cluster sizes may add up to at most {MAX_PAIRS:,}."
         )
-    steps, series = None, np.ones((len(rows), 1))
-    if fit.family != "gaussian":
-        each = zip(means, sizes / repeats, strict=True)
-        by_row = [_steps(fit.family, mean, size, fit.scale) for mean, size in each]
-        steps, series = [by_row[row] for row in rows], np.array([_series(s) for s in by_row])[rows]
+    # geepack's scale is a weighted mean of squared residuals that are not themselves weighted.
+    scale = fit.scale * float(np.mean((sizes / repeats)[weights > 0]))
+    each = zip(means, sizes / repeats, strict=True)
+    steps = [_steps(fit.family, mean, size, scale) for mean, size in each]
+    series = np.array([_series(own) for own in steps])[rows]
     working, blocks, gap = _working_correlation(fit), [], 0.0
     for units in (np.flatnonzero(codes == code) for code in np.unique(codes)):
         root, missed = _latent_root(series[units], working(rows[units]))
@@ -82,7 +77,7 @@ def correlated_sampler(fit: GEEFit, means: Floats) -> CorrelatedSampler:
             f"the simulated one differs from it by up to {gap:.2f}.",
             AccuracyWarning,
         )
-    return CorrelatedSampler(rows, blocks, steps, means, np.sqrt(fit.scale / sizes), sizes)
+    return CorrelatedSampler(rows, blocks, [steps[row] for row in rows], sizes)
 
 
 def _working_correlation(fit: GEEFit) -> Callable[[Ints], Floats]:

@@ -181,14 +181,14 @@ def _distances(given: ArrayLike | None, targets: Targets) -> Floats:
     return np.outer(np.concatenate([-sizes[::-1], sizes]), units)
 
 
-def _code_of(value: Any) -> list[Any]:
-    """The code of the user's functions among the arguments, so that a checkpoint sees an edit."""
+def _code_of(value: Any, *, inside: bool = False) -> list[str]:
+    """The code and constants of the user's functions, so that a checkpoint sees an edit."""
     if isinstance(value, Mapping | list | tuple):
         items = value.values() if isinstance(value, Mapping) else value
-        return [part for item in items for part in _code_of(item)]
+        return [part for item in items for part in _code_of(item, inside=inside)]
     if isinstance(value, UserFunction):
-        return _code_of(getattr(value.function, "__code__", None))
-    if not isinstance(value, types.CodeType):
-        return []
-    constants = [repr(item) for item in value.co_consts if isinstance(item, str | int | float)]
-    return [value.co_code.hex(), *value.co_names, *constants, *_code_of(value.co_consts)]
+        parts = [getattr(value.function, name, None) for name in ("__code__", "__defaults__")]
+        return _code_of(parts, inside=True)
+    if isinstance(value, types.CodeType):
+        return [value.co_code.hex(), *value.co_names, *_code_of(value.co_consts, inside=True)]
+    return [repr(value)] if inside and isinstance(value, str | int | float) else []

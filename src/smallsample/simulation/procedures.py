@@ -88,7 +88,7 @@ def _read_estimators(population: Population, targets: Targets, given: Any) -> li
         "firth": True,
         "logistf": logistic,
         "cauchy": fit.family != "gaussian",
-        "glmm": isinstance(fit, ClusteredFit) and fit.family != "gaussian",
+        "glmm": isinstance(fit, ClusteredFit),
         "gee": isinstance(fit, ClusteredFit),
         "qem": isinstance(fit, ClusteredFit) and logistic,
     }
@@ -129,9 +129,7 @@ def _usual(population: Population, targets: Targets, estimator: str) -> list[str
     if targets.kind != "coefficients":
         default = "likelihood" if estimator == "nls" else "tube"
         return ["pointwise", default if targets.kind == "band" else "exact"]
-    rules = {method: _rule(population, targets, estimator, method) for method in SEPARATE_METHODS}
-    # Profiling each replicate of a clustered or nonlinear model is slow, so it must be asked for.
-    return [method for method, rule in rules.items() if rule not in (None, single.own_profile)]
+    return [name for name in SEPARATE_METHODS if _rule(population, targets, estimator, name)]
 
 
 def _procedure(
@@ -191,7 +189,7 @@ def _conditional(population: Population, targets: Targets, method: str, alpha: f
 def _other_models(population: Population, procedures: list[Procedure]) -> list[str]:
     """A note on the estimators whose coefficients mean something other than the true ones."""
     own = population.estimator
-    if own not in CLUSTERED_ESTIMATORS or population.fit.link == "identity":
+    if own not in CLUSTERED_ESTIMATORS:
         return []
     alike = {"gee": ("gee", *GLM_ESTIMATORS), "qem": ("qem", "conditional")}.get(own, (own,))
     others = dict.fromkeys(

@@ -182,7 +182,7 @@ def _further_parameters(
 ) -> dict[str, Any]:
     """The true ``sigma`` or ``delta`` of a clustered model, or ``error_sd`` for normal errors."""
     function = fit.call.function
-    normal = fit.family == "gaussian" and function != "gee"
+    normal = fit.family == "gaussian"
     if sigma is not None and not (normal or function == "glmm"):
         raise InputError("sigma is for normal errors, or for a random intercept such as (1 | g).")
     if delta is not None and function != "qem":

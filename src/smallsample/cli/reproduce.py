@@ -1,0 +1,58 @@
+"""The `reproduce` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from smallsample.cli.coverage import Workers
+from smallsample.cli.groups import given, refuse_options
+from smallsample.cli.output import OutputOptions, Seed, check_destination
+from smallsample.cli.status import DISAGREED, tell
+from smallsample.errors import InputError
+
+
+def reproduce(
+    *,
+    papers: Annotated[
+        list[str] | None,
+        Argument(help="ranathunga, clustered, cook, wagler or mazumdar. By default, all."),
+    ] = None,
+    full: Annotated[
+        bool, Option("--full", help="Also run the simulation studies, which takes minutes.")
+    ] = False,
+    effort: Annotated[
+        float | None, Option(metavar="NUMBER", help="With --full: multiply the replicates.")
+    ] = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    page: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Write a Markdown page, and its pictures in images/ beside it."
+        ),
+    ] = None,
+    output: OutputOptions,
+) -> None:
+    """Recompute the published tables: the printed figure, ours and a verdict.
+
+    A known difference is shown with its reason. The exit status is 1 if one has no reason.
+    """
+    from smallsample.report.reproduce import reproduce as recompute
+    from smallsample.report.reproduce_result import IMAGE_FOLDER
+
+    options = given(effort=effort, seed=seed, workers=workers)
+    if not full:
+        refuse_options(options, "a run without --full")
+    if output.plot:
+        raise InputError("reproduce draws its pictures with --full --page FILE, not with --plot.")
+    check_destination(page)
+    images = page.parent / IMAGE_FOLDER if page else None
+    result = recompute(papers or None, full=full, image_folder=images, **options)
+    if page:
+        result.to_markdown(page)
+    output.show(result)
+    if unexplained := len(result.unexplained()):
+        tell(f"Figures that differ for no known reason: {unexplained}.")
+        raise typer.Exit(DISAGREED)

@@ -1,0 +1,166 @@
+"""Published figures beside the recomputed ones: as a table, as text and as a page."""
+
+from __future__ import annotations
+
+import math
+import os
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from pathlib import Path
+
+import pandas as pd
+
+from smallsample.core.files import write_atomically
+from smallsample.core.record import record
+from smallsample.core.result import Result, Summary
+from smallsample.report.published.figure import (
+    AGREES,
+    DIFFERS,
+    STANDARD_ERRORS,
+    UNPUBLISHED,
+    WITHIN_ERROR,
+)
+
+VERDICTS = (AGREES, WITHIN_ERROR, DIFFERS, UNPUBLISHED)
+IMAGE_FOLDER = "images"
+
+_UNEXPLAINED = "The reason is not known."
+_RULE = (
+    f'A figure "{AGREES}" if ours rounds to the printed digits. Where either side was simulated, '
+    f'it "{WITHIN_ERROR}" if the two lie within {STANDARD_ERRORS:g} standard errors of their '
+    "difference; that error follows the ± sign. Nothing is tuned to a printed figure."
+)
+
+
+@record
+class Reproduction(Result):
+    """The result of :func:`reproduce`. ``headings`` names the source behind each ``paper``."""
+
+    table: pd.DataFrame
+    headings: Mapping[str, str]
+
+    @property
+    def title(self) -> str:
+        return "Published figures, recomputed"
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a figure.
+
+        ``published`` is the text as printed, and empty where the paper only draws the figure.
+        ``error`` is the Monte Carlo standard error, and ``study`` marks the rows of ``full=True``.
+        """
+        return self.table.copy()
+
+    def counts(self) -> pd.DataFrame:
+        """The number of figures with each verdict, by paper."""
+        counts = pd.crosstab(self.table["paper"], self.table["verdict"])
+        return counts.reindex(index=list(self.headings), columns=list(VERDICTS), fill_value=0)
+
+    def unexplained(self) -> pd.DataFrame:
+        """The figures that differ and have no recorded reason."""
+        return self.table[(self.table["verdict"] == DIFFERS) & (self.table["reason"] == "")]
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        return [(verdict.capitalize(), int(n)) for verdict, n in self.counts().sum().items()]
+
+    def shown_frame(self) -> pd.DataFrame:
+        return _shown(self.table)[0]
+
+    def remarks(self) -> Sequence[str]:
+        return [*self.notes, *_shown(self.table)[1]]
+
+    def summary(self) -> Summary:
+        """The figures under their sources, each with its verdict, and then the totals."""
+        blocks = [self.title]
+        for paper, heading in self.headings.items():
+            shown, reasons = _shown(self.table[self.table["paper"] == paper])
+            blocks.append(f"{heading}\n{'=' * len(heading)}")
+            for source, rows in shown.groupby("source", sort=False):
+                blocks.append("\n".join([str(source), *_aligned(rows.drop(columns="source"))]))
+            blocks += ["\n".join(textwrap.fill(r, 100, subsequent_indent="    ") for r in reasons)]
+        totals = ", ".join(f"{str(label).lower()}: {count}" for label, count in self.details())
+        blocks.append(f"Of {len(self.table)} figures, {totals}.")
+        return Summary("\n\n".join(block for block in blocks if block))
+
+    def to_markdown(self, path: str | os.PathLike[str] | None = None) -> str:
+        """A page of every figure. With ``path`` it is written there too.
+
+        A full run's page also shows the pictures that it saved in the folder ``images`` beside it.
+        """
+        full = path is not None and self.call.arguments["full"]
+        images = Path(path).parent / IMAGE_FOLDER if path is not None and full else None
+        blocks = [f"# {self.title}", self._origin(), _RULE]
+        blocks.append(_markdown(self.counts().rename(index=dict(self.headings)).reset_index()))
+        for paper, heading in self.headings.items():
+            blocks += [f"## {heading.rstrip('.')}", *self._section(paper, images)]
+        text = "\n\n".join(blocks) + "\n"
+        if path is not None:
+            write_atomically(path, text)
+        return text
+
+    def _origin(self) -> str:
+        arguments = self.call.arguments
+        command = "smallsample reproduce"
+        if arguments["full"]:
+            command += f" --full --effort {arguments['effort']:g} --seed {arguments['seed']}"
+        effort = (
+            " At an effort of 1 a study takes minutes, and may have fewer replicates than its "
+            "paper; a higher effort multiplies them."
+        )
+        return f"`{command} --page FILE` writes this page." + effort * arguments["full"]
+
+    def _section(self, paper: str, images: Path | None) -> Iterator[str]:
+        rows = self.table[self.table["paper"] == paper]
+        for picture in sorted(images.glob(f"published-{paper}*.png")) if images else ():
+            yield f"![{picture.stem.replace('-', ' ')}]({IMAGE_FOLDER}/{picture.name})"
+        shown, reasons = _shown(rows)
+        if reasons:
+            yield "\n".join(f"- {_escaped(reason)}" for reason in reasons)
+        for source, part in shown.groupby("source", sort=False):
+            verdicts = rows.loc[part.index, "verdict"].value_counts()
+            tally = "; ".join(f"{name}: {verdicts[name]}" for name in VERDICTS if name in verdicts)
+            yield f"<details><summary>{source} ({tally})</summary>"
+            yield _markdown(part.drop(columns="source"))
+            yield "</details>"
+
+
+def _shown(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The figures as text, and the numbered reasons that their verdicts point to."""
+    reasons = table["reason"].mask((table["verdict"] == DIFFERS) & (table["reason"] == ""))
+    reasons = reasons.fillna(_UNEXPLAINED)
+    numbers = {reason: n for n, reason in enumerate(reasons[reasons != ""].unique(), start=1)}
+    marks = [f" [{numbers[reason]}]" if reason else "" for reason in reasons]
+    ours = list(map(_digits, table["published"], table["ours"], table["error"]))
+    shown = table[["source", "figure", "published"]].assign(
+        ours=ours, verdict=table["verdict"] + pd.Series(marks, index=table.index, dtype=object)
+    )
+    return shown, [f"[{number}] {reason}" for reason, number in numbers.items()]
+
+
+def _digits(published: str, ours: float, error: float) -> str:
+    """Ours, to two digits more than were printed, or to the digits that its error supports."""
+    if error > 0 and math.isfinite(ours) and math.isfinite(error):
+        places = max(1 - math.floor(math.log10(error)), 0)
+        return f"{ours:.{places}f} ± {error:.{places}f}"
+    printed = len(Decimal(published).as_tuple().digits) if published else 3
+    return f"{ours:.{min(max(printed + 2, 4), 15)}g}"
+
+
+def _aligned(table: pd.DataFrame) -> list[str]:
+    lines = [list(table.columns), *table.to_numpy().tolist()]
+    widths = [max(len(line[place]) for line in lines) for place in range(table.shape[1])]
+    return ["  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+
+
+def _markdown(table: pd.DataFrame) -> str:
+    def line(cells: Iterable[object]) -> str:
+        return "| " + " | ".join(_escaped(str(cell)) for cell in cells) + " |"
+
+    header = [str(name)[:1].upper() + str(name)[1:] for name in table.columns]
+    rule = "|" + "---|" * len(header)
+    return "\n".join([line(header), rule, *map(line, table.to_numpy().tolist())])
+
+
+def _escaped(text: str) -> str:
+    return text.replace("|", r"\|").replace("*", r"\*").replace("<", "&lt;")

@@ -1,0 +1,96 @@
+import importlib
+import math
+import pkgutil
+from types import SimpleNamespace
+
+import pytest
+
+import smallsample as ss
+from smallsample.cli.main import main
+from smallsample.report import published
+from smallsample.report.published.figure import AGREES, DIFFERS, UNPUBLISHED, WITHIN_ERROR, Figure
+
+reproducing = importlib.import_module("smallsample.report.reproduce")
+
+
+@pytest.mark.parametrize(
+    ("printed", "ours", "error", "verdict"),
+    [
+        ("0.35", 0.3549, 0, AGREES),
+        ("0.350", 0.3549, 0, DIFFERS),
+        ("1.04e55", 1.044e55, 0, AGREES),
+        ("inf", math.inf, 0, AGREES),
+        ("inf", 9.0, 0, DIFFERS),
+        ("0.950", 0.96, 0.004, WITHIN_ERROR),
+        ("0.950", 0.97, 0.004, DIFFERS),
+        ("0.950", math.nan, 0.004, DIFFERS),
+        (None, 0.97, 0.004, UNPUBLISHED),
+    ],
+)
+def test_verdicts(printed, ours, error, verdict):
+    assert Figure("source", "label", printed, ours, error).verdict == verdict
+
+
+def test_every_module_of_figures_is_reproduced():
+    names = {module.name for module in pkgutil.iter_modules(published.__path__)}
+    assert {name for name in names if name[0] != "_"} == {*reproducing.PAPERS, "figure"}
+
+
+def test_a_paper_with_known_differences(capsys):
+    assert main(["reproduce", "wagler"]) == 0
+    printed = capsys.readouterr().out
+    assert "-10.826" in printed
+    assert "-9.30576" in printed
+    assert "differs [1]" in printed
+
+
+@pytest.fixture
+def paper(monkeypatch):
+    """A paper with one figure of each kind."""
+
+    def figures():
+        yield Figure("Table 1", "slope", "0.35", 0.3512, reason="unused")
+        yield Figure("Table 1", "P(|z| > c)", "0.10", 0.2, reason="A misprint.")
+
+    def studies(settings):
+        if settings.image_folder:
+            (settings.image_folder / "published-cook-coverage.png").write_bytes(b"")
+        yield Figure("Table 2", "coverage", "0.950", 0.80, error=0.004)
+        yield Figure("Table 2", "runs", None, settings.replicates(1000))
+
+    module = SimpleNamespace(__doc__="A paper.", figures=figures, studies=studies)
+    monkeypatch.setattr(reproducing, "_module", lambda name: module)
+
+
+def test_studies_run_only_when_asked_for(paper):
+    assert not reproducing.reproduce("cook").to_frame()["study"].any()
+    result = reproducing.reproduce("cook", full=True, effort=0.5)
+    table = result.to_frame()
+    assert table["verdict"].tolist() == [AGREES, DIFFERS, DIFFERS, UNPUBLISHED]
+    assert table["reason"].tolist() == ["", "A misprint.", "", ""]
+    assert table["ours"].iloc[-1] == 500
+    assert result.counts().loc["cook"].tolist() == [1, 0, 2, 1]
+    assert ss.from_json(result.to_json()).summary() == result.summary()
+
+
+def test_the_page_and_the_status_of_an_unexplained_difference(paper, tmp_path):
+    page = tmp_path / "published.md"
+    assert main(["reproduce", "cook", "--full", "--page", str(page)]) == 1
+    text = page.read_text(encoding="utf-8")
+    assert r"| P(\|z\| > c) | 0.10 | 0.2 | differs [1] |" in text
+    assert "| coverage | 0.950 | 0.8000 ± 0.0040 | differs [2] |" in text
+    assert "- [1] A misprint.\n- [2] The reason is not known." in text
+    assert "(images/published-cook-coverage.png)" in text
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("waggler", "Did you mean 'wagler'"),
+        ("--effort 2", "--full"),
+        ("--full --effort 0", "above"),
+    ],
+)
+def test_bad_input(line, cause, capsys):
+    assert main(["reproduce", *line.split()]) == 2
+    assert cause in capsys.readouterr().err

@@ -103,7 +103,7 @@ def firth(
     options |= {} if search else {"search": False}
     call, design = record_model("firth", formula, data, **options)
     problem = Problem.of(design, get_family("binomial"))
-    mode = fit_penalised(problem, tau, augmented=True, search=search)
+    mode = fit_penalised(problem, tau, as_logistf=True, search=search)
     solved, profiler = mode.solved, mode.profiler
     params, covariance = problem.label(solved.coefficients[0], solved.covariance[0])
     fit = FirthFit(

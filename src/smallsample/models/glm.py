@@ -99,9 +99,13 @@ class GLMFit(GeneralisedFit):
         """The deviance with the offset and at most an intercept."""
         problem, eta = self.problem, self.design.offset
         if self.design.intercept:
-            outcome, method = problem.outcome, "firth" if self.method == "firth" else "ml"
+            outcome, method = problem.outcome, self.method
+            if method == "cauchy" and not eta.any():  # bayesglm refits only if there is an offset
+                method = "ml"
             ones = np.ones((len(eta), 1))
-            null = solve(ones, outcome.y, outcome.weights, eta, problem.family, method=method)
+            null = solve(
+                ones, outcome.y, outcome.weights, eta, problem.family, method=method, intercept=0
+            )
             eta = eta + (np.inf if null.separated[0] else null.coefficients[0, 0])
         return float(_deviances(problem, eta).sum())
 
@@ -161,7 +165,7 @@ def glm(
     problem = Problem.of(design, distribution, keep_aliased=method == "cauchy")
     notes = design.notes
     if method == "firth" and distribution.link.name in _JEFFREYS_LINKS:
-        mode = fit_penalised(problem, 0.5, augmented=False)
+        mode = fit_penalised(problem, 0.5, as_logistf=False)
         solved, notes = mode.solved, notes + mode.notes
     else:
         solved = problem.solve(method)

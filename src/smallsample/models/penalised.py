@@ -21,14 +21,19 @@ class Mode:
     notes: tuple[str, ...]
 
 
-def fit_penalised(problem: Problem, tau: float, *, augmented: bool, search: bool = True) -> Mode:
-    """Climb from the usual start and, with ``search``, on to any higher maximum that is found."""
+def fit_penalised(problem: Problem, tau: float, *, as_logistf: bool, search: bool = True) -> Mode:
+    """Climb from the usual start and, with ``search``, on to any higher maximum that is found.
+
+    ``as_logistf`` starts from zero and takes the covariance from the augmented data.
+    """
     likelihood = problem.penalised(tau)
     with np.errstate(all="ignore"):
-        found = maximise(likelihood, likelihood.start(1))
+        from_zero = as_logistf and likelihood.offset is None
+        start = np.zeros((1, len(likelihood.basis.back))) if from_zero else likelihood.start(1)
+        found = maximise(likelihood, start)
         first = Profile.around(likelihood, found.points[0], search=search)
         best = highest_mode(first)
-        covariances = likelihood.covariance(best.point[None], augmented=augmented)
+        covariances = likelihood.covariance(best.point[None], augmented=as_logistf)
     notes = []
     if best is not first and found.converged[0]:
         notes.append(

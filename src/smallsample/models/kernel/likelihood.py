@@ -33,7 +33,8 @@ class Likelihood:
     """Problems that share a family. ``y``, ``weights`` and ``offset`` are (n,) or (B, n).
 
     ``tau`` multiplies the log determinant of the information: 0 is the plain likelihood and 1/2
-    is Firth's. A penalty needs a canonical link.
+    is Firth's. A penalty needs a canonical link. With ``penalty_basis``, which all problems share,
+    the information is that of this fuller matrix, whose further coefficients stay at zero.
     """
 
     basis: Basis
@@ -42,6 +43,7 @@ class Likelihood:
     offset: Floats | None
     family: Family
     tau: float = 0.0
+    penalty_basis: Basis | None = None
 
     def select(self, problems: Ints | slice) -> Likelihood:
         """Some of the problems."""
@@ -50,7 +52,8 @@ class Likelihood:
             for part in (self.y, self.weights, self.offset)
         )
         assert y is not None
-        return Likelihood(self.basis.select(problems), y, weights, offset, self.family, self.tau)
+        basis = self.basis.select(problems)
+        return Likelihood(basis, y, weights, offset, self.family, self.tau, self.penalty_basis)
 
     def detached(self) -> Likelihood:
         """The same problems, with working storage that is freed along with the copy."""
@@ -98,7 +101,11 @@ class Likelihood:
         if not self.tau:
             return State(value, self.basis.project(score), curvature, inverse)
         # The penalty's gradient is tau X' (h bend), with h the leverages (Firth 1993).
-        case_leverage = self.basis.quadratic(inverse)
+        if self.penalty_basis is None:
+            case_leverage = self.basis.quadratic(inverse)
+        else:
+            fuller, log_determinant = invert_definite(self.penalty_basis.gram(observed))
+            case_leverage = self.penalty_basis.quadratic(fuller)
         case_leverage *= rows.observed
         adjustment = self.weighted(case_leverage) * rows.bend
         adjustment *= self.tau
@@ -117,7 +124,7 @@ class Likelihood:
 
     def penalty_shift(self) -> Floats:
         """What to add to the objective for the penalty in the caller's own coordinates."""
-        diagonal = np.diagonal(self.basis.forward, axis1=-2, axis2=-1)
+        diagonal = np.diagonal((self.penalty_basis or self.basis).forward, axis1=-2, axis2=-1)
         return np.asarray(2 * self.tau * np.log(np.abs(diagonal)).sum(axis=-1))
 
     def covariance(self, points: Floats, *, augmented: bool = False) -> Floats:
@@ -125,6 +132,9 @@ class Likelihood:
         expected = self.pointwise(points).expected
         inverse, _ = invert_definite(self.basis.gram(self.weighted(expected)))
         if augmented:
-            extra = 2 * self.tau * expected * self.basis.quadratic(inverse)
+            basis = self.penalty_basis or self.basis
+            if basis is not self.basis:
+                inverse, _ = invert_definite(basis.gram(self.weighted(expected)))
+            extra = 2 * self.tau * expected * basis.quadratic(inverse)
             inverse, _ = invert_definite(self.basis.gram(self.weighted(expected) * (1 + extra)))
         return inverse

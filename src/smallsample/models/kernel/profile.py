@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from smallsample.core.types import Bools, Floats, Ints
-from smallsample.models.kernel.basis import apply, dot, invert_definite
+from smallsample.models.kernel.basis import apply, dot, invert, invert_definite
 from smallsample.models.kernel.bracket import LEAST_GAIN, search_upper_limits
 from smallsample.models.kernel.likelihood import Likelihood, State
 from smallsample.models.kernel.newton import safeguarded
@@ -22,7 +22,8 @@ from smallsample.models.kernel.newton import safeguarded
 # The error that remains in a limit or in the objective is of the order of this squared step.
 _SQUARED_STEP = 1e-9
 _JOINT_STEPS = 25
-_RUGGED_LEVERAGE = 0.5
+RUGGED_LEVERAGE = 0.5
+_MOST_COLUMNS_TO_SCATTER = 6
 _MOST_CELLS = 1 << 22
 
 # From the problems, their points, the quadratic model's peak, its step to there and a'Va, to the
@@ -60,14 +61,15 @@ class Profile:
     def leverages(self) -> Floats:
         """The leverage of each row, counting only rows that carry little information."""
         likelihood = self.likelihood
+        basis = likelihood.penalty_basis or likelihood.basis
         information = likelihood.weighted(likelihood.pointwise(self.point[None]).expected)
-        inverse, _ = invert_definite(likelihood.basis.gram(information))
-        return np.where(information < 2, information * likelihood.basis.quadratic(inverse), 0.0)[0]
+        inverse, _ = invert_definite(basis.gram(information))
+        return np.where(information < 2, information * basis.quadratic(inverse), 0.0)[0]
 
     @cached_property
     def rugged(self) -> bool:
         """Whether the penalty can outweigh the likelihood's concavity, and give several maxima."""
-        return bool(self.search and self.likelihood.tau and self.leverages.max() > _RUGGED_LEVERAGE)
+        return bool(self.search and self.likelihood.tau and self.leverages.max() > RUGGED_LEVERAGE)
 
     @cached_property
     def zero_maxima(self) -> tuple[Floats, Floats]:
@@ -130,21 +132,36 @@ class Profile:
         return points, tops
 
     def _restricted(self, rows: Floats, wanted: Floats) -> tuple[Floats, Floats]:
-        """Safeguarded maxima under (B, k, p) constraints, the better of two starts.
-
-        A penalised likelihood need not be concave, so one start is near the estimate and the
-        other near a linear predictor of zero.
-        """
-        nearest = np.linalg.pinv(rows)
-        cold = apply(nearest, wanted)
-        warm = self.point + apply(nearest, wanted - rows @ self.point)
-        likelihood, starts = self.likelihood.detached(), np.concatenate([warm, cold])
-        found, _ = safeguarded(likelihood, starts, np.concatenate([rows, rows]), gain=LEAST_GAIN)
-        tops = np.where(found.converged, found.values, -np.inf).reshape(2, -1)
+        """Safeguarded maxima under (B, k, p) constraints, the best from several starts."""
+        starts = self._starts(rows, wanted)
+        repeated = np.tile(rows, (len(starts), 1, 1))
+        likelihood = self.likelihood.detached()
+        found, _ = safeguarded(likelihood, np.concatenate(starts), repeated, gain=LEAST_GAIN)
+        tops = np.where(found.converged, found.values, -np.inf).reshape(len(starts), -1)
         better = tops.argmax(axis=0) * len(rows) + np.arange(len(rows))
         usable = found.converged[better]
         points = np.where(usable[:, None], found.points[better], np.nan)
         return points, np.where(usable, found.values[better], np.nan)
+
+    def _starts(self, rows: Floats, wanted: Floats) -> list[Floats]:
+        """Points that meet the constraints: near the estimate, and near a predictor of zero.
+
+        Where there may be several branches, also the quadratic model's maximum, and points near
+        multiples of the estimate, along which separated data keep their fit.
+        """
+        nearest, current = np.linalg.pinv(rows), rows @ self.point
+        bases = [self.point + np.zeros_like(rows[:, 0]), np.zeros_like(rows[:, 0])]
+        if self.rugged and self.state is not None:
+            along = rows @ self.state.inverse[0]
+            pull = apply(invert(along @ rows.swapaxes(1, 2)), wanted - current)
+            bases += [self.point + apply(along.swapaxes(1, 2), pull), 3 * bases[0]]
+            stretch = np.nan_to_num(dot(wanted, current) / dot(current, current)).clip(0.5, 20)
+            bases.append(stretch[:, None] * self.point)
+            if len(self.point) <= _MOST_COLUMNS_TO_SCATTER:  # branches lie every way around there
+                spread = 1 + np.linalg.norm(bases[-1], axis=1, keepdims=True) / 2
+                axes = np.concatenate([np.eye(len(self.point)), -np.eye(len(self.point))])
+                bases += [bases[-1] + spread * axis for axis in axes]
+        return [base + apply(nearest, wanted - apply(rows, base)) for base in bases]
 
     def _upper_limits(self, functions: Floats, root: float, from_infinity: Bools) -> Floats:
         rows, sizes = self._unit_rows(functions)
@@ -158,11 +175,13 @@ class Profile:
         if rest.size:
             starts = np.tile(self.point, (rest.size, 1))
             limits[rest] = self._search(rows[rest], starts, root, from_infinity[rest])
-        if self.rugged:  # go on wherever another branch is still above the level at the limit
-            points, tops = self._restricted(rows[:, None], np.nan_to_num(limits)[:, None])
-            rest = np.flatnonzero((tops > level + 1e-6) & np.isfinite(limits))
+        rest = np.flatnonzero(np.isfinite(limits) & self.rugged)
+        while rest.size:  # go on wherever another branch is still above the level at the limit
+            points, tops = self._restricted(rows[rest, None], limits[rest, None])
+            rest, points = rest[tops > level + 1e-6], points[tops > level + 1e-6]
             if rest.size:
-                limits[rest] = self._search(rows[rest], points[rest], root, from_infinity[rest])
+                limits[rest] = self._search(rows[rest], points, root, from_infinity[rest])
+                rest = rest[np.isfinite(limits[rest])]
         return limits * sizes
 
     def _search(self, rows: Floats, starts: Floats, root: float, from_infinity: Bools) -> Floats:

@@ -8,7 +8,7 @@ call_glmer <- function(model, family, link, nodes, ...) {
 }
 
 # Central differences of order four, at the origin.
-differences <- function(f, size, step = 0.04) {
+differences <- function(f, size, step) {
   centre <- f(numeric(size))
   along <- function(direction) {
     v <- vapply(c(-2, -1, 1, 2), function(k) f(k * step * direction), 0)
@@ -55,7 +55,9 @@ tight_glmer <- function(model, family, link, nodes) {
   root <- diag(0.2, length(at))
   root[-1, -1] <- solve(lme4::getME(fit, "RX"))
   for (round in 1:3) {
-    local <- differences(function(z) deviance(at + root %*% z) / 2, length(at))
+    # Where sigma is poorly determined, the deviance bends well within one standard error.
+    width <- min(0.04, 0.02 / sqrt(sum(root[1, ]^2)))
+    local <- differences(function(z) deviance(at + root %*% z) / 2, length(at), width)
     step <- solve(local$hessian, local$gradient)
     at <- as.vector(at - root %*% step)
     root <- root %*% solve(chol(local$hessian))

@@ -13,7 +13,7 @@ import pandas as pd
 from smallsample.core.record import Call
 from smallsample.core.types import Floats
 from smallsample.errors import SeparationError
-from smallsample.models.clustered.base_fit import ClusteredFit, LikelihoodFit
+from smallsample.models.clustered.base_fit import LikelihoodFit
 from smallsample.models.clustered.clusters import clustered_design
 from smallsample.models.generalised import convergence_notes
 from smallsample.models.links import LINKS
@@ -80,7 +80,7 @@ def predictor(ask: Callable[[Call], Answer]) -> Callable[[Call, Any, str], Float
 
 
 def compare_separated(
-    fit: ClusteredFit, answer: Answer, tolerance: Tolerance
+    fit: LikelihoodFit, answer: Answer, tolerance: Tolerance
 ) -> Iterator[Row | str]:
     """Compare what a solver that stops on its way to infinity can still confirm."""
     yield "An estimate is infinite. R stops at finite values, so only their signs are compared."
@@ -88,7 +88,7 @@ def compare_separated(
     theirs = fits.labelled(answer, answer["estimate"]).reindex(infinite.index)
     yield from compare("sign of estimate", np.sign(infinite), np.sign(theirs), EXACT)
     yield from compare("rows", fit.nobs, answer["nobs"], EXACT)
-    if np.isfinite(fit.llf):
+    if fit.converged:
         yield from compare("llf", fit.llf, answer["llf"], tolerance)
 
 

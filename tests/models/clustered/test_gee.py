@@ -135,3 +135,10 @@ def test_a_coefficient_that_one_cluster_determines_has_no_error(teratology, corr
 def test_bad_options_are_refused(visits, options, message):
     with pytest.raises(ss.InputError, match=message):
         ss.gee("y ~ x", visits, **{"cluster": "subject"} | options)
+
+
+@pytest.mark.r("geepack")
+def test_geeglm_is_not_run_on_equations_without_a_root():
+    twins = pd.DataFrame({"y": [0, 0, 1, 1] * 3, "g": np.repeat(range(6), 2)})
+    with pytest.raises(ss.ConvergenceError, match="never return"):
+        ss.r.gee("y ~ 1", twins, cluster="g")

@@ -7,10 +7,18 @@ import numpy as np
 import pandas as pd
 
 from smallsample.core.record import Call
-from smallsample.models.clustered.coordinates import ignoring_clusters
+from smallsample.errors import ConvergenceError
+from smallsample.models.clustered.clusters import Clusters, clustered_design
 from smallsample.models.clustered.gee_fit import GEEFit
 from smallsample.models.clustered.gee_model import prepare_gee
-from smallsample.models.clustered.gee_solver import CORRECTIONS, correlation_names, read_waves
+from smallsample.models.clustered.gee_solver import (
+    CORRECTIONS,
+    correlation_names,
+    read_waves,
+    solve_gee,
+)
+from smallsample.models.families import get_family
+from smallsample.models.problem import Problem
 from smallsample.r import clustered, fits, tolerances
 from smallsample.r.clustered import Answer
 from smallsample.r.code import literal, model_code
@@ -49,7 +57,6 @@ def gee(
     )
     correlation, names = call.arguments["correlation"], list(problem.names[~problem.aliased])
     parameters = correlation_names(correlation, read_waves(problem, clusters, correlation)[1])
-    clustered.refuse_separated(ignoring_clusters(problem)[0].infinite(names))
     engine, answer = REngine.of("geepack", PACKAGES), ask(call)
     return GEEFit(
         call=call,
@@ -70,10 +77,24 @@ def gee(
 def ask(call: Call, *, tight: bool = True) -> dict[str, Any]:
     """Return geeglm's fit."""
     given = call.arguments
+    _require_solution(call)
     options = {name: given[name] for name in ("family", "link", "correlation", "expand")}
     options |= clustered.labelled_input(call, "cluster", "waves")
     power = CORRECTIONS.get(given["correction"])
     return dict(call_r("geepack", "geeglm_answer", power=power, tight=tight, **options))
+
+
+def _require_solution(call: Call) -> None:
+    """Keep equations without a root from geeglm, which can loop on them beyond interruption."""
+    given, design = call.arguments, clustered_design("gee", call.arguments)
+    problem = Problem.of(design, get_family(given["family"], given["link"]))
+    solution = solve_gee(problem, Clusters.of(design), given["correlation"], None, given["expand"])
+    clustered.refuse_separated(solution.coordinates.infinite(list(problem.names[~problem.aliased])))
+    if not solution.converged:
+        raise ConvergenceError(
+            "The estimating equations do not converge, and geeglm may never return on such data, "
+            "so it is not run. Try a simpler working correlation."
+        )
 
 
 def _correlations(answer: Answer, count: int) -> Any:
@@ -82,9 +103,6 @@ def _correlations(answer: Answer, count: int) -> Any:
 
 
 def _compare(fit: GEEFit, answer: Answer) -> Iterator[Row | str]:
-    if fit.separated:
-        yield from clustered.compare_separated(fit, answer, tolerances.LOG_LIKELIHOOD)
-        return
     if fit.correction is not None:
         yield "geepack has no such correction: R applies its definition to geeglm's fit."
     yield from fits.compare_coefficients(fit, answer)

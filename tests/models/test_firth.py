@@ -56,7 +56,8 @@ def test_limits_and_tests_agree_with_a_general_optimiser():
 
         # The restricted likelihood has several maxima here, so there are several starts.
         others = np.delete(fit.params.to_numpy(), column)
-        starts = [others * [first, second] for first in (0, 4) for second in (0, 1, 4, 5)]
+        ours, _ = fit.profiler.restricted(np.eye(3)[[column]], np.array([value]))
+        starts = [0 * others, others, 4 * others, np.delete(ours, column)]
         return 2 * (fit.llf + min(optimize.minimize(loss, start).fun for start in starts))
 
     for column, limits in enumerate(fit.conf_int().to_numpy()):

@@ -23,6 +23,7 @@ from smallsample.models.kernel.newton import safeguarded
 _SQUARED_STEP = 1e-9
 _JOINT_STEPS = 25
 RUGGED_LEVERAGE = 0.5
+_MOST_COLUMNS_TO_STRETCH = 12
 _MOST_COLUMNS_TO_SCATTER = 6
 _MOST_CELLS = 1 << 22
 
@@ -151,7 +152,7 @@ class Profile:
         """
         nearest, current = np.linalg.pinv(rows), rows @ self.point
         bases = [self.point + np.zeros_like(rows[:, 0]), np.zeros_like(rows[:, 0])]
-        if self.rugged and self.state is not None:
+        if self.rugged and self.state is not None and len(self.point) <= _MOST_COLUMNS_TO_STRETCH:
             along = rows @ self.state.inverse[0]
             pull = apply(invert(along @ rows.swapaxes(1, 2)), wanted - current)
             bases += [self.point + apply(along.swapaxes(1, 2), pull), 3 * bases[0]]

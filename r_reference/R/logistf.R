@@ -1,190 +1,277 @@
 # logistf. It takes neither cbind responses nor aliased columns, so it is given R's model matrix
 # without them, with one weighted row for the successes of each row and one for its failures.
+# `spec` holds tau, and search: whether to look for higher peaks than the one that logistf reaches.
 
-# With `scaled`, columns are divided by a power of two near their size. That changes no result, but
-# lets logistf's stopping rules, which are absolute, be met on any scale.
-logistf_rows <- function(arrays, scaled = TRUE) {
+logistf_rows <- function(arrays, spec) {
   weights <- arrays$weights * c(arrays$y, 1 - arrays$y)
   kept <- which(weights > 0)
   source <- rep(seq_along(arrays$y), 2)[kept]
-  x <- unname(arrays$x[source, arrays$estimable, drop = FALSE])
-  size <- if (scaled) 2^round(log2(sqrt(colMeans(x^2)))) else rep(1, ncol(x))
-  list(
-    y = as.numeric(kept <= length(arrays$y)), x = sweep(x, 2, size, "/"), size = size,
-    weights = weights[kept], offset = arrays$offset[source]
-  )
+  c(spec, list(
+    y = as.numeric(kept <= length(arrays$y)), weights = weights[kept],
+    x = unname(arrays$x[source, arrays$estimable, drop = FALSE]), offset = arrays$offset[source]
+  ))
 }
 
-call_logistf <- function(rows, tau, ...) {
+# The same model on orthogonal columns of unit size. That changes no result, but logistf's steps
+# and stopping rules are absolute, and fail on other scales. The new coefficients are `forward`
+# times the old, and the last ones depend only on the old ones in `last`.
+rebase <- function(rows, last = integer()) {
+  order <- c(setdiff(seq_len(ncol(rows$x)), last), last)
+  decomposition <- qr(rows$x[, order, drop = FALSE], tol = 0)
+  triangle <- qr.R(decomposition) / sqrt(nrow(rows$x))
+  rows$x <- qr.Q(decomposition) * sqrt(nrow(rows$x))
+  rows$forward <- triangle[, order(order), drop = FALSE]
+  rows$back <- backsolve(triangle, diag(length(order)))[order(order), , drop = FALSE]
+  rows$shift <- 2 * rows$tau * sum(log(abs(diag(triangle))))
+  rows$chosen <- utils::tail(seq_along(order), length(last))
+  rows$centre <- numeric(length(order))
+  rows
+}
+
+# Measures the coefficients from `centre`, so that all of logistf's fits start near there.
+recentre <- function(rows, centre) {
+  rows$offset <- rows$offset + as.vector(rows$x %*% centre)
+  rows$centre <- rows$centre + centre
+  rows
+}
+
+call_logistf <- function(rows, ...) {
   arguments <- list(
     formula = y ~ 0 + x, data = rows[c("y", "x")], weights = rows$weights, offset = rows$offset,
-    modcontrol = logistf::logistf.mod.control(tau = tau), ...
+    modcontrol = logistf::logistf.mod.control(tau = rows$tau), ...
   )
   eval(as.call(c(quote(logistf::logistf), arguments)))
 }
 
-# logistf's scoring can overshoot for ever; with shorter steps it then settles.
-STEPS <- c(5, 0.5, 0.05)
-MOST_ITERATIONS <- 5000
+quietly <- function(call) tryCatch(suppressWarnings(call), error = function(error) NULL)
 
-tight_control <- function(maxstep) {
-  logistf::logistf.control(
-    maxit = MOST_ITERATIONS, maxstep = maxstep, lconv = 1e-10, gconv = 1e-9, xconv = 1e-10
-  )
+# A second opinion --------------------------------------------------------------------------------
+
+# On separated data logistf's scoring can stop well below a maximum, with or without a warning, and
+# with nothing left to fit, as in the test of y ~ 1, its answer is wrong. So optim tries to better
+# each of its fits. Where it can, its figure is taken and is marked as `mended`.
+
+# The penalised log-likelihood and its gradient.
+penalised_likelihood <- function(rows, coefficients) {
+  eta <- as.vector(rows$x %*% coefficients) + rows$offset
+  decomposition <- qr(rows$x * sqrt(rows$weights * dlogis(eta)), LAPACK = TRUE)
+  value <- sum(rows$weights * plogis((2 * rows$y - 1) * eta, log.p = TRUE)) +
+    2 * rows$tau * sum(log(abs(diag(decomposition$qr))))
+  gradient <- function() {
+    adjustment <- rows$tau * rowSums(qr.Q(decomposition)^2) * (1 - 2 * plogis(eta))
+    as.vector(crossprod(rows$x, rows$weights * (rows$y - plogis(eta)) + adjustment))
+  }
+  list(point = coefficients, value = value, gradient = gradient)
 }
 
-fit_logistf <- function(rows, tau) {
-  for (maxstep in STEPS) {
-    fit <- tryCatch(
-      suppressWarnings(call_logistf(rows, tau, pl = FALSE, control = tight_control(maxstep))),
-      error = identity
+# Climbs from `start` along the columns of `axes`.
+climb <- function(start, rows, axes) {
+  last <- NULL
+  at <- function(step) {
+    point <- start + as.vector(axes %*% step)
+    if (!identical(point, last$point)) last <<- penalised_likelihood(rows, point)
+    last
+  }
+  step <- numeric(ncol(axes))
+  if (length(step) && is.finite(at(step)$value)) {
+    step <- optim(
+      step, function(step) at(step)$value, function(step) crossprod(axes, at(step)$gradient()),
+      method = "BFGS", control = list(fnscale = -1, reltol = 1e-15, maxit = 1000)
+    )$par
+  }
+  at(step)
+}
+
+# The highest point reached from `starts` with the chosen coefficients held at `values`.
+highest <- function(fit, rows, values, starts) {
+  free <- setdiff(seq_len(ncol(rows$x)), rows$chosen)
+  axes <- diag(ncol(rows$x))[, free, drop = FALSE]
+  if (length(free)) axes <- axes %*% t(chol(fit$var[free, free]))
+  starts <- Filter(function(start) length(start) && all(is.finite(start)), starts)
+  peaks <- lapply(starts, function(start) climb(replace(start, rows$chosen, values), rows, axes))
+  peaks[[which.max(vapply(peaks, `[[`, 0, "value"))]]
+}
+
+# Several peaks come from rows of high leverage, so these starts push each such row far out.
+other_starts <- function(fit, rows) {
+  leverage <- fit$hat.diag
+  levers <- utils::head(order(-leverage), min(6, sum(leverage > 0.2)))
+  if (!rows$search || !length(levers)) return(list())
+  eta <- as.vector(rows$x %*% coef(fit)) + rows$offset
+  whole <- unname(coef(fit)) + rows$centre
+  pushed <- lapply(levers, function(row) {
+    direction <- as.vector(fit$var %*% rows$x[row, ])
+    2 * whole + sign(eta[row]) * 6 * direction / sum(direction * rows$x[row, ])
+  })
+  lapply(c(list(0 * whole, 3 * whole), pushed), function(start) start - rows$centre)
+}
+
+differs <- function(value, than) !isTRUE(abs(value - than) < 1e-9 * (1 + abs(value) / 100))
+
+# Fits, tests and limits --------------------------------------------------------------------------
+
+# logistf's scoring can overshoot for ever; with shorter steps it then settles.
+fit_logistf <- function(rows) {
+  for (maxstep in c(1, 0.1, 0.01)) {
+    control <- logistf::logistf.control(
+      maxit = 300, maxstep = maxstep, lconv = 1e-10, gconv = 1e-9, xconv = 1e-10
     )
-    fit$settled <- isTRUE(fit$iter[["full"]] < MOST_ITERATIONS)
+    fit <- suppressWarnings(call_logistf(rows, pl = FALSE, control = control))
+    fit$settled <- fit$iter[["full"]] < control$maxit
     if (fit$settled) break
   }
-  if (inherits(fit, "error")) stop(fit)
+  # Its log-likelihood is also off where a fitted probability rounds to one.
+  height <- penalised_likelihood(rows, unname(coef(fit)))$value
+  fit$mended <- differs(height, fit$loglik[["full"]])
+  if (fit$mended) fit$loglik[["full"]] <- height
   fit
 }
 
-# The penalised log-likelihood, with its gradient as an attribute.
-penalised_likelihood <- function(rows, tau, coefficients) {
-  eta <- as.vector(rows$x %*% coefficients) + rows$offset
-  decomposition <- qr(rows$x * sqrt(rows$weights * dlogis(eta)), LAPACK = TRUE)
-  leverage <- rowSums(qr.Q(decomposition)^2)
-  residual <- rows$weights * (rows$y - plogis(eta)) + tau * leverage * (1 - 2 * plogis(eta))
-  value <- sum(rows$weights * plogis((2 * rows$y - 1) * eta, log.p = TRUE)) +
-    2 * tau * sum(log(abs(diag(decomposition$qr))))
-  structure(value, gradient = as.vector(crossprod(rows$x, residual)))
+# Newton's method on the gradient, for the digits that optim cannot get from the function's value.
+sharpen <- function(rows, point) {
+  gradient <- function(point) penalised_likelihood(rows, point)$gradient()
+  for (round in 1:3) {
+    point <- point - solve(optimHess(point, function(point) 0, gradient), gradient(point))
+  }
+  point
 }
 
-# Climbs from `start` by optim, with the chosen coefficients held where they are.
-climb <- function(fit, rows, tau, chosen, start) {
-  axes <- diag(length(start))[, -chosen, drop = FALSE]
-  if (ncol(axes)) axes <- axes %*% t(chol(fit$var[-chosen, -chosen]))
-  at <- function(step) penalised_likelihood(rows, tau, start + as.vector(axes %*% step))
-  origin <- numeric(ncol(axes))
-  if (!ncol(axes) || !is.finite(at(origin))) return(as.vector(at(origin)))
-  optim(
-    origin, function(step) as.vector(at(step)),
-    function(step) crossprod(axes, attr(at(step), "gradient")),
-    method = "BFGS", control = list(fnscale = -1, reltol = 1e-15, maxit = 2000)
-  )$value
+best_fit <- function(rows) {
+  fit <- fit_logistf(rows)
+  starts <- c(list(unname(coef(fit))), if (!fit$settled) list(rows$centre), other_starts(fit, rows))
+  best <- highest(fit, rows, numeric(), starts)
+  if (!fit$settled || differs(best$value, fit$loglik[["full"]])) {
+    rows <- recentre(rows, sharpen(rows, best$point))
+    fit <- fit_logistf(rows)
+  }
+  list(rows = rows, fit = fit)
 }
 
-# The likelihood-ratio statistic for values of the chosen coefficients, on the scaled columns.
-#
-# Far from the estimate, as on separated data, logistf's restricted fits can stop well below the
-# maximum, with or without a warning; with nothing left to fit, as for y ~ 1, they are wrong. So
-# optim tries to better each one. If it can, its value is taken and marked as `mended`.
-ratio_statistic <- function(fit, rows, tau, chosen, values) {
+# The fit again, centred on the estimate, with the chosen coefficients as its last.
+focus <- function(rows, estimate, chosen) {
+  rows <- rebase(rows, chosen)
+  rows <- recentre(rows, as.vector(rows$forward %*% estimate))
+  list(rows = rows, fit = fit_logistf(rows))
+}
+
+# The restricted maximum at values of the chosen new coefficients.
+restricted <- function(fit, rows, values) {
+  chosen <- rows$chosen
   estimate <- unname(coef(fit))
   test <- if (length(chosen) < length(estimate)) {
-    control <- replace(fit$control, "maxit", 200)
-    tryCatch(
-      suppressWarnings(
-        logistf::logistftest(fit, sort(chosen), values[order(chosen)], control = control)
-      ),
-      error = function(error) NULL
-    )
+    quietly(logistf::logistftest(fit, chosen, values, control = fit$control))
   }
-  pull <- fit$var[, chosen, drop = FALSE] %*% solve(fit$var[chosen, chosen], values - estimate[chosen])
-  stretch <- sum(values * estimate[chosen]) / sum(estimate[chosen]^2)
-  starts <- list(test$beta, estimate + as.vector(pull), estimate * stretch, estimate * 0)
-  # With few rows a coefficient, the restricted likelihood can have several peaks.
-  if (nrow(rows$x) < 15 * length(estimate)) {
-    scatter <- function(k) 3 * sqrt(diag(fit$var)) * sin(k * (1 + seq_along(estimate)^2))
-    starts <- c(starts, lapply(1:8, function(k) estimate * (1 + k %% 3) + scatter(k)))
-  }
-  starts <- Filter(function(start) length(start) && all(is.finite(start)), starts)
-  best <- max(vapply(starts, function(start) {
-    climb(fit, rows, tau, chosen, replace(as.vector(start), chosen, values))
-  }, 0))
-  mended <- !isTRUE(abs(test$loglik[["null"]] - best) < 1e-9 * (1 + abs(best) / 100))
-  restricted <- if (mended) best else test$loglik[["null"]]
-  structure(max(2 * (fit$loglik[["full"]] - restricted), 0), mended = mended)
+  pull <- solve(fit$var[chosen, chosen], values - estimate[chosen])
+  wald <- estimate + as.vector(fit$var[, chosen, drop = FALSE] %*% pull)
+  best <- highest(fit, rows, values, c(list(as.vector(test$beta), wald), other_starts(fit, rows)))
+  best$mended <- differs(best$value, test$loglik[["null"]])
+  if (!best$mended) best$value <- test$loglik[["null"]]
+  best$statistic <- max(2 * (fit$loglik[["full"]] - best$value), 0)
+  best
 }
 
-# logistf's own limits. Where one is not a root of the statistic, that root, marked as `mended`.
-logistf_limits <- function(fit, rows, tau, alpha) {
-  search <- logistf::logistpl.control(maxit = 1000, lconv = 1e-10, xconv = 1e-10)
-  limits <- tryCatch(
-    with(
-      suppressWarnings(
-        call_logistf(rows, tau, alpha = alpha, control = fit$control, plcontrol = search)
-      ),
-      cbind(ci.lower, ci.upper)
-    ),
-    error = function(error) matrix(NA_real_, ncol(rows$x), 2)
-  )
+# Keeps logistf's limit if it is a root of the statistic; if not, follows the highest peak to one.
+confirm_limit <- function(fit, rows, limit, side, alpha) {
+  estimate <- coef(fit)[[rows$chosen]]
+  error <- sqrt(fit$var[rows$chosen, rows$chosen])
   height <- qchisq(alpha, 1, lower.tail = FALSE)
-  mended <- array(FALSE, dim(limits))
-  for (cell in seq_along(limits)) {
-    j <- row(limits)[cell]
-    step <- c(-1, 1)[col(limits)[cell]] * sqrt(fit$var[j, j])
-    rise <- function(value) as.vector(ratio_statistic(fit, rows, tau, j, value))
-    on_its_side <- isTRUE((limits[cell] - coef(fit)[[j]]) / step > 0) && is.finite(limits[cell])
-    mended[cell] <- !on_its_side || abs(rise(limits[cell]) - height) > 1e-7
-    if (mended[cell]) limits[cell] <- find_limit(rise, coef(fit)[[j]], step, height)
+  if (!isTRUE(is.finite(limit) && side * (limit - estimate) > 0)) limit <- estimate + side * error
+  for (round in 1:8) {
+    peak <- restricted(fit, rows, limit)
+    if (abs(peak$statistic - height) < 1e-7) return(c(limit, round > 1))
+    rise <- function(value) {
+      starts <- list(peak$point, unname(coef(fit)))
+      2 * (fit$loglik[["full"]] - highest(fit, rows, value, starts)$value)
+    }
+    inside <- if (peak$statistic < height) limit else estimate
+    limit <- find_limit(rise, inside, side * error, height)
   }
-  structure(unname(limits) / rows$size, mended = mended)
+  c(NA, TRUE)
 }
 
-describe_logistf <- function(fit, rows, arrays) {
+# The lower limit, upper limit and statistic of coefficient j, then whether each was mended.
+infer <- function(j, rows, estimate, alpha) {
+  focused <- focus(rows, estimate, j)
+  rows <- focused$rows
+  fit <- focused$fit
+  if (!fit$settled) return(rep(NA_real_, 6))
+  last <- rows$chosen
+  profiled <- quietly(call_logistf(
+    rows, alpha = alpha, plconf = last, control = fit$control,
+    plcontrol = logistf::logistpl.control(maxit = 500, lconv = 1e-10, xconv = 1e-10)
+  ))
+  limits <- rbind(
+    confirm_limit(fit, rows, profiled$ci.lower[last], -1, alpha),
+    confirm_limit(fit, rows, profiled$ci.upper[last], 1, alpha)
+  )
+  if (rows$forward[last, j] < 0) limits <- limits[2:1, ]
+  test <- restricted(fit, rows, -rows$centre[last])
+  values <- (limits[, 1] + rows$centre[last]) / rows$forward[last, j]
+  unname(c(values, test$statistic, limits[, 2], test$mended))
+}
+
+# The estimates and their covariance, on the model's own columns.
+solve_logistf <- function(rows) {
+  best <- best_fit(rebase(rows))
+  rows <- best$rows
+  fit <- best$fit
   list(
-    names = colnames(arrays$x), estimate = widen(coef(fit) / rows$size, arrays$estimable),
-    covariance = widen(fit$var / tcrossprod(rows$size), arrays$estimable, square = TRUE)
+    estimate = as.vector(rows$back %*% (coef(fit) + rows$centre)),
+    covariance = rows$back %*% fit$var %*% t(rows$back),
+    llf = scalar(fit$loglik[["full"]] + rows$shift), converged = scalar(fit$settled),
+    mended_fit = scalar(any(rows$centre != 0) || fit$mended)
   )
 }
 
 # What Python asks --------------------------------------------------------------------------------
 
-logistf_tight <- function(model, tau, alpha = 0.05) {
+logistf_tight <- function(model, spec, alpha = 0.05) {
   arrays <- model_arrays(model)
-  rows <- logistf_rows(arrays)
-  fit <- fit_logistf(rows, tau)
-  answer <- describe_logistf(fit, rows, arrays)
-  tests <- lapply(seq_along(rows$size), function(j) ratio_statistic(fit, rows, tau, j, 0))
-  statistic <- unlist(tests)
-  limits <- logistf_limits(fit, rows, tau, alpha)
-  mended <- cbind(attr(limits, "mended"), vapply(tests, attr, TRUE, "mended"))
-  c(answer, list(
-    statistic = widen(statistic, arrays$estimable),
-    p_value = widen(pchisq(statistic, 1, lower.tail = FALSE), arrays$estimable),
-    limits = widen(limits, arrays$estimable), mended = widen(mended + 0, arrays$estimable),
-    llf = scalar(fit$loglik[["full"]] + 2 * tau * sum(log(rows$size))),
-    nobs = scalar(sum(arrays$weights > 0)), converged = scalar(fit$settled),
+  rows <- logistf_rows(arrays, spec)
+  fit <- solve_logistf(rows)
+  inference <- vapply(seq_along(fit$estimate), infer, numeric(6), rows, fit$estimate, alpha)
+  inference <- widen(t(inference), arrays$estimable)
+  estimate <- widen(fit$estimate, arrays$estimable)
+  c(fit[c("llf", "converged", "mended_fit")], list(
+    names = colnames(arrays$x), estimate = estimate,
+    covariance = widen(fit$covariance, arrays$estimable, square = TRUE),
+    limits = inference[, 1:2, drop = FALSE], statistic = inference[, 3],
+    p_value = pchisq(inference[, 3], 1, lower.tail = FALSE),
+    mended = inference[, 4:6, drop = FALSE], nobs = scalar(sum(arrays$weights > 0)),
     n_dropped = scalar(length(attr(arrays$frame, "na.action"))), rows = sample_rows(arrays),
-    fitted = plogis(linear_predictor(model, arrays, answer$estimate))[sample_rows(arrays)]
+    fitted = plogis(linear_predictor(model, arrays, estimate))[sample_rows(arrays)]
   ))
 }
 
-logistf_defaults <- function(model, tau) {
+logistf_defaults <- function(model, spec) {
   arrays <- model_arrays(model)
-  rows <- logistf_rows(arrays, scaled = FALSE)
-  fit <- call_logistf(rows, tau)
-  c(describe_logistf(fit, rows, arrays), list(
+  fit <- call_logistf(logistf_rows(arrays, spec))
+  list(
+    names = colnames(arrays$x), estimate = widen(coef(fit), arrays$estimable),
+    covariance = widen(fit$var, arrays$estimable, square = TRUE),
     limits = widen(cbind(fit$ci.lower, fit$ci.upper), arrays$estimable),
     p_value = widen(fit$prob, arrays$estimable)
-  ))
+  )
 }
 
-logistf_statistic <- function(model, tau, names, values) {
+logistf_statistic <- function(model, spec, names, values) {
   arrays <- model_arrays(model)
-  rows <- logistf_rows(arrays)
+  rows <- logistf_rows(arrays, spec)
   chosen <- match(names, colnames(arrays$x)[arrays$estimable])
-  scaled <- values * rows$size[chosen]
-  statistic <- ratio_statistic(fit_logistf(rows, tau), rows, tau, chosen, scaled)
-  if (attr(statistic, "mended") && length(chosen) < ncol(rows$x)) {
+  focused <- focus(rows, solve_logistf(rows)$estimate, chosen)
+  rows <- focused$rows
+  values <- rows$forward[rows$chosen, chosen, drop = FALSE] %*% values - rows$centre[rows$chosen]
+  test <- restricted(focused$fit, rows, as.vector(values))
+  if (test$mended && length(chosen) < ncol(rows$x)) {
     warning("logistftest stopped short of the restricted maximum, so optim found it")
   }
-  scalar(statistic)
+  scalar(if (focused$fit$settled) test$statistic else NA_real_)
 }
 
 # predict.logistf leaves out offsets, so its coefficients are applied to the new rows here.
-logistf_predict <- function(model, tau, new_data, offset, scale) {
+logistf_predict <- function(model, spec, new_data, offset, scale) {
   arrays <- model_arrays(model)
-  rows <- logistf_rows(arrays)
-  estimate <- describe_logistf(fit_logistf(rows, tau), rows, arrays)$estimate
+  estimate <- widen(solve_logistf(logistf_rows(arrays, spec))$estimate, arrays$estimable)
   eta <- linear_predictor(model, arrays, estimate, new_data, offset)
   if (scale == "link") eta else plogis(eta)
 }

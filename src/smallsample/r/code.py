@@ -12,7 +12,7 @@ import pandas as pd
 from smallsample.core.record import Call
 from smallsample.formula import Name, deparse, parse_formula, quote_name
 from smallsample.r.convert import column_kind
-from smallsample.r.model import model_call, model_input
+from smallsample.r.model import model_call, model_input, model_parts
 
 WIDTH = 92
 _ESCAPES = {"\\": "\\\\", "\n": "\\n", "\r": "\\r", "\t": "\\t"}
@@ -71,7 +71,7 @@ def data_code(call: Call) -> str:
     inner = model_call(call)
     if inner is None:
         return ""
-    model = model_input(inner)
+    model = model_parts(inner)
     lines = [f"data <- {literal(model['data'])}"]
     for option in ("weights", "offset"):
         if model[option] is not None and not isinstance(inner.arguments[option], str):

@@ -4,8 +4,9 @@ R's answer about a fit is a dict with ``names``, ``estimate``, ``covariance`` an
 with NaN for an aliased coefficient.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,19 @@ def ask_fit(script: str, function: str, call: Call, /, **arguments: Any) -> dict
         answer |= {key: answer[key][order] for key in _BY_COEFFICIENT if key in answer}
         answer["covariance"] = answer["covariance"][np.ix_(order, order)]
     return answer
+
+
+def remember(ask: Callable[[Call, float], Any]) -> Callable[[Call, float], Any]:
+    """Keep R's answers, by alpha, for as long as the result that holds the call is alive."""
+    answers: WeakKeyDictionary[Call, dict[float, Any]] = WeakKeyDictionary()
+
+    def remembered(call: Call, alpha: float) -> Any:
+        known = answers.setdefault(call, {})
+        if alpha not in known:
+            known[alpha] = ask(call, alpha)
+        return known[alpha]
+
+    return remembered
 
 
 def null_input(call: Call, null: Mapping[str, float]) -> dict[str, Any]:

@@ -26,11 +26,16 @@ def model_input(call: Call) -> dict[str, Any]:
     call on arrays, the columns of X become ``x1``, ``x2``, ..., and ``names`` holds the labels
     that R's coefficients take, by position; otherwise ``names`` is None.
     """
+    if isinstance(call.arguments["formula"], str):
+        parse_formula(call.arguments["formula"])
+    return model_parts(call)
+
+
+def model_parts(call: Call) -> dict[str, Any]:
+    """Return `model_input` with the formula unread, for uses that do not send it to R."""
     formula, data = call.arguments["formula"], call.arguments["data"]
     names = None
-    if isinstance(formula, str):
-        parse_formula(formula)
-    else:
+    if not isinstance(formula, str):
         formula, data, names = _from_arrays(formula, data)
     return {
         "formula": formula,

@@ -58,7 +58,7 @@ def glm(
     )
     Problem.of(design, distribution)  # Bad input gets the native message.
     engine = REngine.of("glm", PACKAGES[method])
-    answer = ask(call)
+    answer = _remembered(call, 0.05)
     infinite, notes = _infinite(answer), design.notes + convergence_notes(answer["converged"])
     if infinite:
         notes += (f"{describe(infinite)} {REMEDIES[family]}", _stopping_note(answer))
@@ -104,6 +104,9 @@ def ask(call: Call, alpha: float = 0.05) -> dict[str, Any]:
     return fits.ask_fit("glm", "glm_tight", call, spec=_spec(call), alpha=alpha)
 
 
+_remembered = fits.remember(ask)
+
+
 def is_penalised_logistic(call: Call) -> bool:
     """Tell whether a call of ``glm`` maximises the same penalised likelihood as logistf."""
     spec = _spec(call)
@@ -122,7 +125,7 @@ def _profile(call: Call, alpha: float) -> Any:
     if is_penalised_logistic(call):
         return logistf.ask(call, alpha)["limits"]
     _require_likelihood(call)
-    return ask(call, alpha)["limits"]
+    return _remembered(call, alpha)["limits"]
 
 
 def ask_test(call: Call, null: Mapping[str, float]) -> float:

@@ -25,16 +25,23 @@ PACKAGES = ("logistf",)
 
 
 def firth(
-    formula: Any, data: Any, *, weights: Any = None, offset: Any = None, tau: float = 0.5
+    formula: Any,
+    data: Any,
+    *,
+    weights: Any = None,
+    offset: Any = None,
+    tau: float = 0.5,
+    search: bool = True,
 ) -> FirthFit:
     """Have ``logistf`` compute :func:`smallsample.firth`, at tight stopping rules."""
     if check_number("tau", tau) <= 0:
         raise InputError(f"tau must be positive, not {tau!r}; for no penalty use glm().")
     options = {"weights": weights, "offset": offset} | ({} if tau == 0.5 else {"tau": tau})
+    options |= {} if search else {"search": False}
     call, design = record_model("firth", formula, data, **options)
     Problem.of(design, get_family("binomial"))  # Bad input gets the native message.
     engine = REngine.of("logistf", PACKAGES)
-    answer = ask(call)
+    answer = _remembered(call, 0.05)
     notes = (*design.notes, *convergence_notes(answer["converged"]), *_mended(answer))
     return FirthFit(
         call=call, engine=engine, tau=float(tau), notes=notes, **fits.fit_fields(answer)
@@ -42,34 +49,44 @@ def firth(
 
 
 def _mended(answer: Mapping[str, Any]) -> list[str]:
-    """A note on the figures that R had to find without logistf, if there are any."""
+    """Notes on the figures that R had to find without logistf, if there are any."""
     parts = ("lower limit", "upper limit", "test")
     figures = [f"{answer['names'][i]} ({parts[j]})" for i, j in np.argwhere(answer["mended"] == 1)]
     note = (
         f"logistf misses the restricted maximum for {', '.join(figures)}. There, R's figure comes "
         "from maximising the same penalised likelihood with optim."
     )
-    return [note] if figures else []
+    whole = "logistf misses the maximum or misreports its height, so R confirmed it with optim."
+    return [*([whole] if answer["mended_fit"] else []), *([note] if figures else [])]
 
 
 def _tau(call: Call) -> float:
     return float(call.arguments.get("tau", 0.5))
 
 
+def _spec(call: Call) -> dict[str, Any]:
+    return {"tau": _tau(call), "search": call.arguments.get("search", True)}
+
+
 def ask(call: Call, alpha: float = 0.05) -> dict[str, Any]:
     """Return logistf's fit, tests and limits."""
-    return fits.ask_fit("logistf", "logistf_tight", call, tau=_tau(call), alpha=alpha)
+    return fits.ask_fit("logistf", "logistf_tight", call, spec=_spec(call), alpha=alpha)
+
+
+_remembered = fits.remember(ask)
 
 
 def ask_test(call: Call, null: Mapping[str, float]) -> float:
     """Return the penalised likelihood-ratio statistic of ``logistftest``."""
     arguments = fits.null_input(call, null)
-    return float(call_r("logistf", "logistf_statistic", tau=_tau(call), **arguments))
+    return float(call_r("logistf", "logistf_statistic", spec=_spec(call), **arguments))
 
 
 def _predict(call: Call, new_data: Any, scale: str) -> Floats:
     arguments = fits.prediction_input(call, new_data)
-    values: Floats = call_r("logistf", "logistf_predict", tau=_tau(call), scale=scale, **arguments)
+    values: Floats = call_r(
+        "logistf", "logistf_predict", spec=_spec(call), scale=scale, **arguments
+    )
     return values
 
 
@@ -137,7 +154,7 @@ WITNESSES = [
         name="logistf-defaults",
         function="firth",
         packages=PACKAGES,
-        ask=lambda call: fits.ask_fit("logistf", "logistf_defaults", call, tau=_tau(call)),
+        ask=lambda call: fits.ask_fit("logistf", "logistf_defaults", call, spec=_spec(call)),
         compare=_compare_defaults,
         code=lambda call: f"{fit_code(call, tight=False)}\nsummary(fit)",
         primary=False,
@@ -146,8 +163,8 @@ WITNESSES = [
 ]
 EXPORTS = {"firth": firth}
 QUESTIONS = {
-    "profile": lambda call, alpha: ask(call, alpha)["limits"],
-    "statistics": lambda call: ask(call)["statistic"],
+    "profile": lambda call, alpha: _remembered(call, alpha)["limits"],
+    "statistics": lambda call: _remembered(call, 0.05)["statistic"],
     "test": ask_test,
     "predict": _predict,
 }

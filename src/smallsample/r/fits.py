@@ -97,7 +97,8 @@ def labelled(answer: Mapping[str, Any], values: Floats) -> "pd.Series[float]":
 
 def standard_errors(answer: Mapping[str, Any]) -> Floats:
     """Return R's standard errors."""
-    return np.sqrt(np.asarray(answer["covariance"], dtype=float).diagonal())
+    errors: Floats = np.sqrt(answer["covariance"].diagonal())
+    return errors
 
 
 def compare_coefficients(

@@ -13,6 +13,8 @@ from smallsample.errors import RUnavailableError, SmallSampleError
 from smallsample.r.suite import Entry, check_entry, find_entries
 from smallsample.r.verdict import CrossCheck, share_of_tolerance
 
+_WORST = ("quantity", "term", "python", "r", "difference", "tolerance")
+
 
 @dataclass(frozen=True)
 class Line:
@@ -48,9 +50,6 @@ def run_case(entry: Entry, *, source: str, slow: bool) -> tuple[CrossCheck | Non
         line = Line(entry.name, check.witness, check.source, len(rows), *cells)
         lines.append(replace(line, agrees=check.agrees))
     return outcome, lines
-
-
-_WORST = ("quantity", "term", "python", "r", "difference", "tolerance")
 
 
 def tally(lines: Sequence[Line]) -> str:
@@ -124,10 +123,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the suite, against live R where there is one, and write the page."""
     parser = argparse.ArgumentParser(prog="python -m smallsample.report.parity")
     parser.add_argument("file", help="where to write the page")
-    path = parser.parse_args(arguments).file
-    runs = [run_case(entry, source="auto", slow=False) for entry in find_entries()]
+    parser.add_argument("--recorded", action="store_true", help="do not run R")
+    options = parser.parse_args(arguments)
+    source = "recorded" if options.recorded else "auto"
+    runs = [run_case(entry, source=source, slow=False) for entry in find_entries()]
     lines = [line for _, found in runs for line in found]
-    write_atomically(path, parity_page([check for check, _ in runs if check is not None], lines))
+    checks = [check for check, _ in runs if check is not None]
+    write_atomically(options.file, parity_page(checks, lines))
     print(tally(lines))
     return 0 if all(line.agrees for line in lines) else 1
 

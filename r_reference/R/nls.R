@@ -8,7 +8,6 @@ read_problem <- function(model) {
   curve <- safe_expression(model$curve)
   start <- unlist(model$start)
   data <- model$data[setdiff(names(model$data), names(start))]
-  for (column in names(data)[vapply(data, is.character, NA)]) data[[column]] <- factor(data[[column]])
   y <- eval(response, data, environment)
   weights <- if (is.null(model$weights)) rep(1, nrow(data)) else as.vector(model$weights)
   trials <- if (model$family == "binomial") weights else 1
@@ -17,7 +16,7 @@ read_problem <- function(model) {
     weights <- weights * trials
     y <- y[, 1] / pmax(trials, 1)
   }
-  if (is.factor(y)) y <- y != levels(droplevels(y))[1]
+  if (is.character(y) || is.factor(y)) y <- y != levels(factor(y))[1]
   data$.y <- as.numeric(y)
   problem <- list(
     curve = curve, environment = environment, family = make_family(model$family),
@@ -27,7 +26,8 @@ read_problem <- function(model) {
   if (!is.null(model$self_start)) {
     name <- match.arg(model$self_start$name, c("SSmicmen", "SSlogis", "SSfpl", "SSasymp"))
     assign(name, getExportedValue("stats", name), envir = environment)
-    problem$written <- as.call(c(as.name(name), lapply(model$self_start$arguments, safe_expression)))
+    arguments <- lapply(model$self_start$arguments, safe_expression)
+    problem$written <- as.call(c(as.name(name), arguments))
     # Where R's own rule fails, as it can on few rows, the start from Python stands.
     try(silent = TRUE, {
       own <- stats::getInitial(curve_formula(problem, problem$written), problem$data)
@@ -169,10 +169,11 @@ nls_predict <- function(model, new_data, count) {
 # What a user of R sees: nls() and confint() with no settings changed.
 nls_defaults <- function(model) {
   problem <- read_problem(model)
-  arguments <- list(curve_formula(problem, problem$written), problem$data, weights = problem$weights)
+  formula <- curve_formula(problem, problem$written)
+  arguments <- list(formula, problem$data, weights = problem$weights)
   if (is.null(model$self_start)) arguments$start <- problem$start
   if (any(is.finite(c(problem$lower, problem$upper)))) {
-    arguments <- c(arguments, list(algorithm = "port", lower = problem$lower, upper = problem$upper))
+    arguments <- c(arguments, algorithm = "port", problem[c("lower", "upper")])
   }
   fit <- do.call(stats::nls, arguments)
   missing <- function(error) rep(NA_real_, 2 * length(problem$start))
@@ -183,11 +184,11 @@ nls_defaults <- function(model) {
   )
 }
 
-# Envelope bands ------------------------------------------------------------------------------------
+# Envelope bands -----------------------------------------------------------------------------------
 
-# One SLSQP run for each end of each point, in coordinates where the Wald ellipsoid is a ball.
-# `fit` has estimate, covariance, df, lower, upper, and two functions of the parameters: curve, which
-# gives the values at all points, and statistic.
+# SLSQP for each end of each point, in coordinates where the Wald ellipsoid is a ball.
+# `fit` has estimate, covariance, df, lower, upper, and two functions of the parameters: curve,
+# which gives the values at all points, and statistic.
 envelope <- function(fit, alpha, wald) {
   count <- length(fit$estimate)
   threshold <- count * stats::qf(1 - alpha, count, fit$df)
@@ -201,31 +202,45 @@ envelope <- function(fit, alpha, wald) {
   slopes <- numDeriv::jacobian(function(z) fit$curve(back(z)), numeric(count))
   errors <- sqrt(rowSums(slopes^2))
   estimate <- fit$curve(fit$estimate)
-  extreme <- function(point, side) {
-    if (errors[point] == 0) return(estimate[point])
+  climb <- function(start, point, side) {
     fall <- function(z) -side * (fit$curve(back(z))[point] - estimate[point]) / errors[point]
     found <- nloptr::nloptr(
-      side * slopes[point, ] / errors[point] / 10, fall, function(z) nloptr::nl.grad(z, fall),
-      eval_g_ineq = constraints, eval_jac_g_ineq = function(z) nloptr::nl.jacobian(z, constraints),
+      start, fall, function(z) nloptr::nl.grad(z, fall), eval_g_ineq = constraints,
+      eval_jac_g_ineq = function(z) nloptr::nl.jacobian(z, constraints),
       opts = list(algorithm = "NLOPT_LD_SLSQP", xtol_rel = 1e-11, maxeval = 1000)
-    )
-    fit$curve(back(found$solution))[point]
+    )$solution
+    if (isTRUE(all(constraints(found) < 1e-6))) found else numeric(count)
+  }
+  # A search can stop short, so each starts again from the best answer that any point has found.
+  extremes <- function(side) {
+    heights <- function(z) side * fit$curve(back(z))
+    moving <- which(errors > 0)
+    first <- function(point) climb(side * slopes[point, ] / errors[point] / 10, point, side)
+    answers <- rep(list(numeric(count)), length(estimate))
+    answers[moving] <- lapply(moving, first)
+    for (point in c(moving, rev(moving))) {
+      values <- sapply(answers, function(z) heights(z)[point])
+      again <- climb(answers[[which.max(values)]], point, side)
+      if (isTRUE(heights(again)[point] > values[point])) answers[[point]] <- again
+    }
+    side * mapply(function(z, point) heights(z)[point], answers, seq_along(estimate))
   }
   list(
     critical_value = scalar(sqrt(threshold)), estimate = estimate, std_error = errors,
-    lower = sapply(seq_along(estimate), extreme, side = -1),
-    upper = sapply(seq_along(estimate), extreme, side = 1)
+    lower = extremes(-1), upper = extremes(1)
   )
 }
 
 nls_envelope <- function(model, grid, alpha, wald) {
   problem <- solve_problem(model)
-  problem$statistic <- function(point) (deviance_at(problem, point) - problem$deviance) / problem$dispersion
-  fit <- problem[c("estimate", "covariance", "df", "lower", "upper", "statistic")]
+  fit <- problem[c("estimate", "covariance", "df", "lower", "upper")]
+  fit$statistic <- function(point) {
+    (deviance_at(problem, point) - problem$deviance) / problem$dispersion
+  }
   fit$curve <- function(point) curve_at(problem, point, as.data.frame(grid))
   band <- envelope(fit, alpha, wald)
   range <- switch(model$family, binomial = c(0, 1), poisson = c(0, Inf), c(-Inf, Inf))
-  band[c("lower", "upper")] <- lapply(band[c("lower", "upper")], function(x) pmin(pmax(x, range[1]), range[2]))
+  for (side in c("lower", "upper")) band[[side]] <- pmin(pmax(band[[side]], range[1]), range[2])
   band
 }
 
@@ -234,7 +249,8 @@ glm_envelope <- function(model, rows, offset, alpha, wald) {
   fit <- list(coefficients = NULL)
   for (restart in 1:10) {
     fit <- suppressWarnings(stats::glm.fit(
-      model$x, model$y, model$weights, start = fit$coefficients, offset = model$offset, family = family
+      model$x, model$y, model$weights, start = fit$coefficients, offset = model$offset,
+      family = family
     ))
   }
   normal <- model$family == "gaussian"

@@ -172,7 +172,7 @@ def _bracket(doses: Floats, curves: Floats, levels: Floats) -> Iterator[_Crossin
 
 def _narrow(band: Band, crossings: list[_Crossing], levels: Floats) -> list[_Crossing]:
     """Cut every bracket into parts, with one evaluation of the band for all."""
-    doses = np.array([np.linspace(*one.doses, _PARTS + 1) for one in crossings])
+    doses = np.array([np.linspace(one.doses[0], one.doses[1], _PARTS + 1) for one in crossings])
     inner = _curves(band, doses[:, 1:-1].ravel()).reshape(3, len(crossings), -1)
     narrowed = []
     for place, one in enumerate(crossings):

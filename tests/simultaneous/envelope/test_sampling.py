@@ -23,15 +23,15 @@ def shares_of_width(band):
 @pytest.mark.parametrize("name", ["hyperbola", "logistic"])
 def test_the_default_has_98_percent_of_the_width_everywhere(request, name):
     band = sampled(request.getfixturevalue(name))
-    assert band.accepted == band.draws == 2000
+    assert band.accepted == band.draws == 4000
     assert shares_of_width(band).min() >= 0.98
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_default_holds_in_a_curved_region(seed):
-    x = np.linspace(2, 8, 7)
-    y = 20 * np.exp(-0.5 * x) + 0.3 * np.random.RandomState(seed).standard_normal(7)
-    band = sampled(ss.nls("y ~ SSexp(x, a, b)", {"x": x, "y": y}), over={"x": (0, 10)})
+    x = np.linspace(1, 10, 6)
+    y = 0.5 * x**1.5 + 1.5 * np.random.RandomState(seed).standard_normal(6)
+    band = sampled(ss.nls("y ~ a * x^b", {"x": x, "y": y}, start={"a": 0.5, "b": 1.5}))
     assert shares_of_width(band).min() >= 0.98
 
 

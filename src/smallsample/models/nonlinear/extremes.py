@@ -66,10 +66,12 @@ def maximise(
     *,
     starts: Floats | None = None,
     tolerance: float = 1e-8,
+    limit: int = MAX_ITERATIONS,
 ) -> Extremes:
     """Climb to a local maximum of each function in ``which``, from the centre or from ``starts``.
 
-    A search ends when the gain still expected is below ``tolerance`` times the whole rise.
+    A search ends when the gain still expected is below ``tolerance`` times the whole rise,
+    and fails after ``limit`` steps.
     """
     result = Extremes(
         values=np.full(len(which), np.nan),
@@ -80,11 +82,11 @@ def maximise(
     )
     with np.errstate(all="ignore"):
         search = _Search(region, goals, which, starts)
-        for iteration in range(MAX_ITERATIONS + 1):
+        for iteration in range(limit + 1):
             step = propose(region, search.current, search.damping, search.corrections > 0)
-            values, last = search.answers(step, tolerance), iteration == MAX_ITERATIONS
+            values, last = search.answers(step, tolerance), iteration == limit
             ended = settled = ~np.isnan(values)
-            if iteration % _REVIEW_INTERVAL == 0:
+            if last or iteration % _REVIEW_INTERVAL == 0:
                 values = np.where(
                     settled, values, search.review(_LAST_GAIN if last else _LEAST_GAIN)
                 )

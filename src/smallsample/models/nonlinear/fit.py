@@ -14,6 +14,7 @@ from smallsample.core.record import record
 from smallsample.core.types import Floats
 from smallsample.data import as_frame
 from smallsample.formula import Design
+from smallsample.formula.columns import with_headers
 from smallsample.models.fit import Fit
 from smallsample.models.nonlinear.curve import Inputs
 from smallsample.models.nonlinear.extremes import profile_limits
@@ -105,7 +106,7 @@ class NLSFit(Fit):
 
     def region(self, threshold: float) -> Region:
         """The parameters whose scaled deviance is within ``threshold`` of the least."""
-        likelihood, centre = self.model.likelihood, self.params.to_numpy()
+        likelihood, centre = self.model.likelihood, self.params.to_numpy(dtype=float)
         root = likelihood.information_root(centre)
         return deviance_region(
             likelihood.deviance,
@@ -120,21 +121,24 @@ class NLSFit(Fit):
 
     def profile(self, alpha: float) -> Floats:
         if self.exact:
-            return np.repeat(self.params.to_numpy()[:, None], 2, axis=1)
+            return np.repeat(self.params.to_numpy(dtype=float)[:, None], 2, axis=1)
         if self.stored_limits is not None and alpha == 0.05:
             return self.stored_limits
         return profile_limits(self.region(joint_threshold(alpha, 1, self.df_reference)))
 
     def curve_inputs(self, new_data: Any) -> Inputs:
         """New rows, checked against the fitted columns and levels, as the curve takes them."""
-        frame = as_frame(new_data)
+        frame = with_headers(as_frame(new_data), self.model.covariates)
         self.design.new_columns(frame)
         return self.model.likelihood.curve.inputs(frame)
 
     def linearise(self, new_data: Any) -> tuple[Floats, Floats]:
         """The curve at new rows (m,), and its gradient in the parameters (m, p)."""
-        frame, curve = as_frame(new_data), self.model.likelihood.curve
-        values, jacobian = curve.gradients(self.params.to_numpy()[None], self.curve_inputs(frame))
+        frame = with_headers(as_frame(new_data), self.model.covariates)
+        curve = self.model.likelihood.curve
+        values, jacobian = curve.gradients(
+            self.params.to_numpy(dtype=float)[None], self.curve_inputs(frame)
+        )
         missing = frame[list(self.model.covariates)].isna().to_numpy().any(axis=1)
         missing |= np.isnan(values[0])
         return np.where(missing, np.nan, values[0]), np.where(missing, np.nan, jacobian[0]).T

@@ -18,7 +18,7 @@ MEAN_RANGE = {"gaussian": (-np.inf, np.inf), "binomial": (0.0, 1.0), "poisson": 
 # the mean in range there. A steep quadratic wall does, and a solver can slide along it.
 _WALL = 1e10
 #: A mean this near to the edge of its range counts as on it.
-EDGE = 1e-8
+_EDGE = 1e-8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,7 +70,8 @@ class Likelihood:
     def at_edge(self, mean: Floats) -> Bools:
         """Which rows have both their response and their mean at one edge of the range."""
         least, most = MEAN_RANGE[self.family]
-        return (self.y == least) & (mean < least + EDGE) | (self.y == most) & (mean > most - EDGE)
+        low = (self.y == least) & (mean < least + _EDGE)
+        return np.asarray(low | (self.y == most) & (mean > most - _EDGE))
 
     def beyond_edge(self, mean: Floats) -> Bools:
         """Which means press against the wall."""

@@ -14,6 +14,7 @@ from smallsample.core.checks import did_you_mean, quoted
 from smallsample.core.types import Floats
 from smallsample.errors import DataError, FormulaError, InputError, LimitError
 from smallsample.formula import CONSTANTS, Design, build_design, deparse, parse_formula
+from smallsample.formula.columns import with_headers
 from smallsample.formula.syntax import (
     Call,
     Constant,
@@ -60,6 +61,7 @@ def read_model(arguments: Mapping[str, Any], near: Mapping[str, float] | None = 
     frame, start, family = arguments["data"], arguments["start"] or {}, arguments["family"]
     functions = arguments["functions"] or {}
     formula = _parse(arguments["formula"])
+    frame = with_headers(frame, variables(formula))
     calls = tuple(
         node
         for node in walk(formula.rhs)

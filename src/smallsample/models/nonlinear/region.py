@@ -39,7 +39,7 @@ class Region:
     def radii(self, steps: Floats) -> Floats:
         """The length of each step (B, p), in radii of the metric's ellipsoid."""
         squared = np.einsum("bi,bi->b", steps @ self.metric, steps)
-        return np.sqrt(np.abs(squared) / self.threshold)
+        return np.asarray(np.sqrt(np.abs(squared) / self.threshold))
 
 
 def zero_crossings(starts: Floats, ends: Floats) -> Floats:

@@ -134,7 +134,7 @@ def find_starts(
     starts = [np.clip(complete_linear(likelihood, part, linear), *bounds) for part in parts]
     deviances = np.concatenate([likelihood.deviance(part) for part in starts])
     best = np.argsort(deviances, kind="stable")[:4]
-    return np.concatenate(starts)[best[np.isfinite(deviances[best])]]
+    return np.asarray(np.concatenate(starts)[best[np.isfinite(deviances[best])]])
 
 
 def linear_parameters(likelihood: Likelihood, start: Floats) -> Bools:

@@ -9,7 +9,7 @@ from smallsample.core.record import Call
 from smallsample.models.glm import GLMFit
 from smallsample.models.nonlinear import NLSFit
 from smallsample.r.code import literal
-from smallsample.r.compare import Row, compare
+from smallsample.r.compare import Row, Side, compare
 from smallsample.r.session import call_r
 from smallsample.r.tolerances import Tolerance
 from smallsample.r.tools import nls
@@ -67,19 +67,19 @@ def _compare(band: Band, answer: Mapping[str, Any]) -> Iterator[Row | str]:
     yield from compare(
         "estimate", estimate, answer["estimate"], ENVELOPE_LIMIT, terms=terms, unit=errors
     )
-    sampled = band.method == "monte-carlo"
-    if sampled:
+    sides: tuple[Side, Side] = ("both", "both")
+    if any("unbounded" in note for note in band.notes):
+        sides = ("at most", "at least")
+        yield "SLSQP stops short in an unbounded region, so the band is only asked to hold R's."
+    elif band.method == "monte-carlo":
+        sides = ("at least", "at most")
         yield "A sampled band is only asked to lie inside R's likelihood band."
-    for label, ours, inside in (
-        ("lower", band.link_lower, "at least"),
-        ("upper", band.link_upper, "at most"),
+    for label, ours, side in zip(
+        ("lower", "upper"), (band.link_lower, band.link_upper), sides, strict=True
     ):
-        side: Any = inside if sampled else "both"
         yield from compare(
             label, ours[rows], answer[label], ENVELOPE_LIMIT, terms=terms, unit=errors, side=side
         )
-    if any("unbounded" in note for note in band.notes):
-        yield "SLSQP makes one local search, which can stop short in an unbounded region."
 
 
 def _code(call: Call) -> str:

@@ -28,7 +28,7 @@ from smallsample.simultaneous.envelope.surface import Surface, Task
 REGULAR_ITERATIONS = 12
 _SHARING_ROUNDS = 6
 _PROBES = 1000
-_LARGEST_POOL = 2000
+_LARGEST_POOL = 1000
 _RESTARTED_POINTS = 9
 _CORNER_PARAMETERS = 8
 _FARTHEST_START = 1e3
@@ -87,7 +87,8 @@ def _share(region: Region, surface: Surface, goals: Goals, found: Extremes, prob
     first, gained = 2 * len(region.centre), False
     for _ in range(_SHARING_ROUNDS):
         pool = _pool(region, found, probes)
-        best, holders = (part.ravel() for part in surface.records(pool))
+        best, holders = surface.records(pool)
+        best, holders = best.ravel(), holders.ravel()
         margin = 1e-6 * (np.abs(best - goals.central[first:]) + goals.spread[first:])
         with np.errstate(invalid="ignore"):
             beaten = np.flatnonzero(~(best - margin <= found.values[first:]) & np.isfinite(best))

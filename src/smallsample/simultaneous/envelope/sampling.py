@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 import numpy as np
 
 from smallsample.core.types import Floats
+from smallsample.models.nonlinear.extremes import coordinates, make_goals, maximise
 from smallsample.models.nonlinear.region import Region, zero_crossings
 from smallsample.simultaneous.envelope.surface import Surface, Task
 
 SAMPLERS = ("boundary", "uniform", "normal")
-DEFAULT_DRAWS = {"boundary": 2_000, "uniform": 20_000, "normal": 20_000}
+DEFAULT_DRAWS = {"boundary": 4_000, "uniform": 20_000, "normal": 20_000}
 
 # The thesis's box reaches 2.5 standard errors each way, for two parameters at 95%. For other
 # regions it keeps that proportion to the ellipsoid.
 _BOX_RADII = 2.5 / math.sqrt(-2 * math.log(0.05))
-_ROUNDS = 5
+_MOST_ROUNDS, _LEAST_ROUND = 5, 100
+#: A later ray starts this share of the way back along a ray that set the band.
+_RETREAT = 0.1
+_SPINE_SHARES = (0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.87, 0.96)  # of the threshold
 _FARTHEST_RADII = 1e4
 
 
@@ -24,7 +29,7 @@ def draw_points(task: Task, sampler: str, draws: int, generator: np.random.Gener
     """Those of ``draws`` random parameter vectors that lie in the region."""
     region = task.region
     if sampler == "boundary":
-        return boundary_sample(region, task.surface, draws, generator)
+        return boundary_sample(region, task.surface, draws, generator, convex=task.convex)
     root, shape = _root(region.metric), (draws, len(region.centre))
     if sampler == "uniform":
         back = np.eye(len(root)) if task.back is None else task.back
@@ -50,27 +55,49 @@ def _boundary_points(region: Region, origins: Floats, generator: np.random.Gener
     roots = _root(local.curvature + 1e-6 * region.metric)[index.ravel()]
     rays = np.einsum("bi,bij->bj", directions, roots)
     lengths = _exits(region, origins, rays, local.value[index.ravel()])
-    return np.clip(origins + lengths[:, None] * rays, region.lower, region.upper)
+    return np.asarray(np.clip(origins + lengths[:, None] * rays, region.lower, region.upper))
 
 
 def boundary_sample(
-    region: Region, surface: Surface, draws: int, generator: np.random.Generator
+    region: Region,
+    surface: Surface,
+    draws: int,
+    generator: np.random.Generator,
+    *,
+    convex: bool = False,
 ) -> Floats:
-    """Rays from the centre first, and then from just inside the points that set the band.
+    """Random points of the region's edge, one a ray.
 
-    The later rounds reach the tips of a curved region, which rays from the centre cannot.
+    Rays from the centre cannot reach the tips of a curved region. So the first round starts from
+    points along its spine, and most later rays from just inside the points that set the band.
     """
-    points = origins = np.empty((0, len(region.centre)))
-    for batch in np.array_split(np.arange(draws), min(_ROUNDS, draws)):
-        starts = np.tile(region.centre, (len(batch), 1))
-        if len(points):
-            chosen = generator.choice(np.unique(surface.records(points)[1]), len(batch))
-            near = points[chosen] + 0.1 * (origins[chosen] - points[chosen])
-            inside = region.statistic(near) < region.threshold
+    spine, found = region.centre[None] if convex else _spine(region), []
+    leaders = origins = spine[:0]
+    for batch in np.array_split(np.arange(draws), np.clip(draws // _LEAST_ROUND, 1, _MOST_ROUNDS)):
+        starts = generator.choice(spine, len(batch))
+        if len(leaders):
+            chosen = generator.integers(len(leaders), size=len(batch))
+            near = leaders[chosen] + _RETREAT * (origins[chosen] - leaders[chosen])
+            inside = (region.statistic(near) < region.threshold) & (batch % 3 > 0)
             starts[inside] = near[inside]
-        points = np.concatenate([points, _boundary_points(region, starts, generator)])
-        origins = np.concatenate([origins, starts])
-    return points
+        found.append(_boundary_points(region, starts, generator))
+        leaders, origins = np.concatenate([leaders, found[-1]]), np.concatenate([origins, starts])
+        kept = np.unique(surface.records(leaders)[1])
+        leaders, origins = leaders[kept], origins[kept]
+    return np.concatenate(found)
+
+
+def _spine(region: Region) -> Floats:
+    """The centre, and the points of smaller regions at which each parameter is extreme."""
+    points, count = [region.centre[None]], 2 * len(region.centre)
+    goals = make_goals(region, coordinates, count, 0.0)
+    for share in _SPINE_SHARES:
+        smaller = dataclasses.replace(region, threshold=share * region.threshold)
+        starts = points[-1] if len(points) > 1 else None
+        found = maximise(smaller, goals, np.arange(count), starts=starts, tolerance=1e-4, limit=40)
+        points.append(found.points)
+    spine = np.concatenate(points)
+    return spine[region.statistic(spine) < region.threshold]
 
 
 def _root(metric: Floats) -> Floats:

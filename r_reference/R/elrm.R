@@ -44,3 +44,9 @@ elrm_joint <- function(rows, interest, iterations, seed, batches) {
     p_value = scalar(fit$p.values[["joint"]]), p_value_error = scalar(fit$p.values.se[["joint"]])
   ))
 }
+
+# The p-value and its error alone, for timing.
+elrm_p_value <- function(rows, interest, iterations, seed) {
+  fit <- elrm_chain(rows, interest, iterations, seed, 0.05)
+  unname(c(fit$p.values, fit$p.values.se))
+}

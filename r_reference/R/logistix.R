@@ -1,8 +1,15 @@
 # Exact logistic regression by logistiX, which takes one row a subject and 0/1 covariates.
 
-logistix_fit <- function(x, y, strata, alpha) {
+run_logistix <- function(x, y, strata, alpha) {
   # Its searches warn whenever they try a value at which the likelihood overflows.
-  fit <- suppressWarnings(logistiX::logistiX(x = x, y = y, strat = strata, alpha = alpha))
+  suppressWarnings(logistiX::logistiX(x = x, y = y, strat = strata, alpha = alpha))
+}
+
+# The fit alone, for timing.
+logistix_run <- function(...) run_logistix(...)$estout$estimate
+
+logistix_fit <- function(...) {
+  fit <- run_logistix(...)
   utils::capture.output(by_probability <- suppressWarnings(summary(fit, testtype = "probability")))
   limits <- fit$ciout
   list(

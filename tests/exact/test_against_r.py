@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import smallsample as ss
+from smallsample.r.tools import logistix
 
 OSTEOSARCOMA = "cbind(free, n - free) ~ li + sex + aop"
 DRUG = "cbind(recovered, n - recovered) ~ sex + treatment"
@@ -90,3 +91,12 @@ def test_elrm_agrees_within_its_error(drug):
     ours = ss.exact_logit(DRUG, drug, **options).to_frame().iloc[0]
     for figure in ("estimate", "p_value"):
         assert abs(theirs[figure] - ours[figure]) < 4 * theirs[f"{figure}_error"] < 0.15
+
+
+@pytest.mark.r("logistiX")
+def test_logistix_stops_on_a_degenerate_table_that_crosscheck_still_checks():
+    result = random_analysis(49)
+    assert result.distribution("a").degenerate
+    with pytest.raises(ss.RError, match="missing value"):
+        logistix.ask(result.call)
+    assert ss.crosscheck(result).agrees

@@ -49,8 +49,8 @@ def build_network(stages: list[Stage], budget: Budget) -> list[Arcs]:
     stored = 0
     for remaining in range(len(stages), 0, -1):
         side = left if left.candidates <= right.candidates else right
-        expected = stored + side.candidates
-        expected += min(sweep.forecast(remaining - 1, stored) for sweep in (left, right))
+        later = min(sweep.forecast(remaining - 1, stored) for sweep in (left, right))
+        expected = stored + side.candidates + later
         scratch = side.candidates * (64 + 2 * side.nodes.itemsize * len(side.total))
         budget.check(Cost(expected * _ARC_WORK, expected * ARC_BYTES + scratch))
         stored += side.advance()

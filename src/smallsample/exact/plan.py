@@ -105,4 +105,5 @@ def _step_work(layers: list[_Layer], width: int | None) -> Floats:
         return moved
     options = np.array([layer.options for layer in layers])
     work: Floats = moved * (2 + width * (0.5 + width * _PRODUCT_WORK))
-    return work + options * (_CALL_WORK + 0.5 * width**2)
+    work += options * (_CALL_WORK + 0.5 * width**2)
+    return work

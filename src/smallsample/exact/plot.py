@@ -46,4 +46,5 @@ def _draw(ax: Axes, term: str, law: ConditionalDistribution) -> None:
     ax.axvline(law.observed, color="black", linestyle="--", linewidth=1, label="observed")
     ax.set_xlabel(f"Sufficient statistic of {literal(term)}")
     ax.set_ylabel("Null probability" + (f" per {law.step * width:.3g}" if width > 1 else ""))
+    ax.margins(y=0.15)
     ax.legend(frameon=False)

@@ -9,7 +9,15 @@ import numpy as np
 from smallsample.core.types import Floats, Ints
 from smallsample.errors import LimitError
 from smallsample.exact.logspace import label, label_columns
-from smallsample.exact.problem import Problem, group_rows, log_choose, pool, ranges, split_strata
+from smallsample.exact.problem import (
+    ListedStratum,
+    Problem,
+    group_rows,
+    log_choose,
+    pool,
+    ranges,
+    split_strata,
+)
 
 MAX_CHAIN_TRIALS = 1_000_000
 _PIECE = 8  # trials in a unit: larger units move further, but balance one another less often
@@ -46,7 +54,8 @@ def make_units(problem: Problem) -> Units:
             f"The Markov chain takes at most {MAX_CHAIN_TRIALS:,} trials, and these data have "
             f"{problem.trials.sum():,}. At that size glm or firth is the tool to use."
         )
-    listed, rows = ([], problem)
+    listed: list[ListedStratum] = []
+    rows = problem
     if not problem.clustered:
         listed, rest = split_strata(pool(problem, group_rows(problem)))
         rows = _pieces(rest)

@@ -44,11 +44,11 @@ def _tables(call: Call) -> Floats | None:
         return None
     model = read.model
     strata = np.zeros_like(model.trials) if model.strata is None else model.strata
-    counts = np.zeros((strata.max() + 1, 2, 2))
-    for outcome, number in enumerate((model.successes, model.trials - model.successes)):
-        np.add.at(counts, (strata, outcome, 1 - model.matrix[:, 1].astype(int)), number)
-    result: Floats = counts[counts.sum(axis=(1, 2)) > 1]  # mantelhaen.test refuses lone subjects
-    return result
+    cell = 4 * strata + 1 - model.matrix[:, 1].astype(np.int64)
+    numbers = np.append(model.successes, model.trials - model.successes)
+    counts = np.bincount(np.append(cell, cell + 2), numbers, 4 * strata.max() + 4).reshape(-1, 2, 2)
+    used = counts.sum(axis=(1, 2)) > 1  # mantelhaen.test refuses a stratum of one
+    return np.asarray(counts[used], dtype=float)
 
 
 def _table_arguments(call: Call) -> dict[str, Any]:

@@ -9,6 +9,8 @@ import pandas as pd
 
 from smallsample.core.record import Call
 from smallsample.exact import ExactResult
+from smallsample.exact.cost import Budget
+from smallsample.exact.enumeration import enumerate_distribution
 from smallsample.r.code import literal
 from smallsample.r.compare import Row, compare
 from smallsample.r.exact_calls import ExactCall, compare_counts, compare_table
@@ -40,6 +42,7 @@ def applies(call: Call) -> bool:
     """Whether this is a small problem in 0/1 covariates, without an offset.
 
     Away from a boundary, logistiX's median unbiased estimate has another definition than ours.
+    On a degenerate distribution it stops, or gives the code 9999 and meaningless p-values.
     """
     read = ExactCall.of(call)
     slopes, model = read.slopes, read.model
@@ -48,11 +51,15 @@ def applies(call: Call) -> bool:
         and bool(np.isin(slopes, (0, 1)).all())
         and slopes.shape[1] <= MAX_COVARIATES
         and model.trials.sum() <= MAX_SUBJECTS
-        and 0 < model.successes.sum() < model.trials.sum()
         and not model.offset.any()
         and read.options.estimator == "cmle"
         and read.two_sided_alpha < 1
+        and all(_informative(read, column + 1) for column in range(slopes.shape[1]))
     )
+
+
+def _informative(read: ExactCall, column: int) -> bool:
+    return len(enumerate_distribution(read.model.problem([column])[0], Budget())[0]) > 1
 
 
 def arguments(read: ExactCall) -> dict[str, Any]:
@@ -79,11 +86,10 @@ def result_fields(read: ExactCall, answer: Mapping[str, Any]) -> dict[str, Any]:
     for term, column in zip(read.names(read.interest), read.interest, strict=True):
         counts = answer["counts"][answer["counts"]["column"] == column]
         distance = counts["value"].to_numpy() - read.model.statistic(column)
-        law = read.distribution(column, distance, np.log(counts["count"].to_numpy(dtype=float)))
-        distributions[term] = law
-        # For a degenerate distribution logistiX gives the code 9999 and meaningless p-values.
-        figures = read.options.figures(law) if law.degenerate else _figures(read, answer, column)
-        rows.append({"term": term, **figures})
+        distributions[term] = read.distribution(
+            column, distance, np.log(counts["count"].to_numpy())
+        )
+        rows.append({"term": term, **_figures(read, answer, column)})
     return {"table": pd.DataFrame(rows), "distributions": distributions}
 
 
@@ -118,9 +124,8 @@ def _compare(result: ExactResult, answer: Mapping[str, Any]) -> Iterator[Row | s
         if term in result.monte_carlo:
             continue
         yield from compare_counts(term, law, theirs["distributions"][term], EXACT_COUNT)
-        if not law.degenerate:
-            ours = law.mue(mid_p=True)
-            yield from compare("mid-p median", ours, medians[column], LOGISTIX_ROOT, terms=[term])
+        ours = law.mue(mid_p=True)
+        yield from compare("mid-p median", ours, medians[column], LOGISTIX_ROOT, terms=[term])
     if result.joint is not None:
         yield "logistiX has no joint tests."
 

@@ -50,7 +50,7 @@ def trend_problem(successes: Ints, size: int, doses: Ints) -> Problem:
     """The conditional problem of a trend in equal clusters."""
     zeros = np.zeros(len(doses), dtype=np.int64)
     none = np.zeros((len(doses), 0), dtype=np.int64)
-    return Problem(successes, zeros + size, none, doses[:, None], zeros * 0.0, zeros, True)
+    return Problem(successes, zeros + size, none, doses[:, None], np.zeros(len(doses)), zeros, True)
 
 
 def analyse(layout: Layout, samples: Ints) -> tuple[Floats, Floats]:
@@ -201,12 +201,8 @@ def _intervals(holds: Floats, runs: int) -> Iterator[Figure]:
             "The thesis does not say which interval it takes, or what it does with no estimate."
         )
         yield Figure(source, label, "0", float(np.sum(own / runs < least)), reason=reason)
-        yield Figure(
-            source,
-            f"Least coverage of the {name} interval",
-            None,
-            *map(float, proportion(own.min(), runs)),
-        )
+        share, error = map(float, proportion(own.min(), runs))
+        yield Figure(source, f"Least coverage of the {name} interval", None, share, error)
         for levels, hits, far in zip(LEVELS, own, holds[..., column, :], strict=True):
             share, error = map(float, proportion(hits.sum(), runs * hits.size))
             yield Figure(

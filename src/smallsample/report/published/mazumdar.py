@@ -63,6 +63,10 @@ BANDS: dict[tuple[str, int | None], str | None] = {
 }
 _ACCEPTED = {"uniform": ("34.16", "2.8"), "normal": ("94.87", "0.67")}  # mean and spread, percent
 
+_BOX_SHARE = (
+    "At the true coefficients the ellipse fills 30.1% of the box that the thesis describes. Why "
+    "the printed share is larger is not known."
+)
 _ROUNDED_INPUTS = (
     "The estimates and covariance are printed to two to four digits; values that round to them "
     "reproduce the table (see the inputs that the table implies)."
@@ -187,7 +191,8 @@ def studies(settings: StudySettings) -> Iterator[Figure]:
         rate, square = 100 * means[_name(sampler, 1000)][2:]
         ours = math.sqrt((100 * square - rate**2) * runs / (runs - 1))
         error = float(spread) * math.sqrt(1 / runs + 1 / RUNS)
-        yield Figure(source, f"Draws accepted (%), {sampler}: mean", mean, rate, error)
+        reason = _BOX_SHARE if sampler == "uniform" else ""
+        yield Figure(source, f"Draws accepted (%), {sampler}: mean", mean, rate, error, reason)
         label = f"Draws accepted (%), {sampler}: standard deviation"
         yield Figure(source, label, spread, ours, error / math.sqrt(2))
     if settings.image_folder is not None:

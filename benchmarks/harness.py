@@ -27,6 +27,10 @@ class Row:
     target: float | None = None
     budget: float | None = None
 
+    @property
+    def agrees(self) -> bool:
+        return self.difference <= self.tolerance
+
 
 @dataclass(frozen=True)
 class Growth:

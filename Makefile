@@ -1,0 +1,59 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint requirements.lock
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
+
+.PHONY: demo test test-slow-r fuzz lint installs bench record docs lock rpy2
+
+demo: $(VENV)/.base  ## Analyse four data sets, with R's recorded answers beside ours
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/.dev rpy2  ## Run the tests, against live R too if it is installed
+	$(PYTEST) --numprocesses=auto --maxprocesses=4 --dist=loadfile
+
+test-slow-r: $(VENV)/.dev rpy2  ## The live comparisons that take R minutes
+	$(PYTEST) --slow-r -m slow_r
+
+fuzz: $(VENV)/.dev rpy2  ## 2,000 random problems against live R
+	$(BIN)/python -m benchmarks.random_problems
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+installs: $(VENV)/.dev  ## Try a wheel, a git install and the oldest dependencies
+	bash .ci/installs $(abspath $(BIN))/python
+
+bench: $(VENV)/.dev rpy2  ## Time each method beside its peer and write docs/speed.md
+	$(PIP) --editable ".[bench]"
+	$(BIN)/python -m benchmarks.run
+
+record: $(VENV)/.dev rpy2  ## Have R answer the parity cases again
+	$(BIN)/python -m smallsample.r.record
+
+docs: $(VENV)/.dev  ## Write the API reference from the docstrings
+	$(BIN)/python docs/reference.py
+
+lock: $(VENV)/.base
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --universal --all-extras --no-header --no-annotate \
+		--python-version 3.11 pyproject.toml --output-file requirements.lock
+
+# rpy2 is built against R, so it is installed only where R is.
+rpy2: $(VENV)/.base
+	@if command -v R >/dev/null && ! $(BIN)/python -m pip show --quiet rpy2 2>/dev/null; then \
+		$(PIP) --editable ".[r]" || echo "rpy2 did not install; see 'smallsample doctor'." >&2; \
+	fi
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml requirements.lock | $(BIN)/python
+	$(PIP) --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.base
+	$(PIP) --editable ".[dev]"
+	touch $@

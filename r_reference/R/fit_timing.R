@@ -1,0 +1,25 @@
+# Single fits at R's default settings, timed inside R for the benchmarks.
+
+least_time <- function(job, repeats) {
+  seconds <- numeric(repeats)
+  for (run in seq_len(repeats)) {
+    started <- Sys.time()
+    fit <- job()
+    seconds[run] <- as.numeric(Sys.time() - started, units = "secs")
+  }
+  list(seconds = scalar(min(seconds)), fit = fit)
+}
+
+time_logistf <- function(data) {
+  run <- least_time(function() logistf::logistf(y ~ ., data), 3)
+  list(seconds = run$seconds, answer = with(run$fit, cbind(coefficients, ci.lower, ci.upper, prob)))
+}
+
+time_glm <- function(data, family, method) {
+  job <- switch(method,
+    firth = function() glm(y ~ ., family, data, method = brglm2::brglmFit, type = "AS_mean"),
+    cauchy = function() arm::bayesglm(y ~ ., family, data)
+  )
+  run <- least_time(job, 7)
+  list(seconds = run$seconds, answer = cbind(coef(run$fit), sqrt(diag(vcov(run$fit)))))
+}

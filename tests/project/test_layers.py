@@ -1,0 +1,57 @@
+"""A folder imports only from those before it, and importing the package stays light."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import smallsample
+
+SOURCE = Path(smallsample.__file__).parent
+LAYERS = [
+    *("_version", "errors", "core", "numerics", "data", "datasets", "formula", "models", "exact"),
+    *("simultaneous", "prior", "simulation", "r", "compat", "report", "cli", "__main__"),
+]
+# `crosscheck(...).to_html()` is part of the interface, and the page is made by `report`.
+ALLOWED = {("r/verdict.py", "report")}
+
+
+def imported_layers(text):
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "imports are absolute"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        for name in names:
+            if name.startswith("smallsample.") and name.split(".")[1] in LAYERS:
+                yield name.split(".")[1]
+
+
+def test_imports_run_one_way():
+    upward = set()
+    for path in SOURCE.rglob("*.py"):
+        relative = path.relative_to(SOURCE)
+        own = relative.parts[0].removesuffix(".py")
+        if own not in ("__init__", "_r_reference"):
+            later = set(imported_layers(path.read_text("utf-8"))) - {
+                *LAYERS[: LAYERS.index(own) + 1]
+            }
+            upward |= {(relative.as_posix(), layer) for layer in later}
+    assert upward == ALLOWED
+
+
+def modules_loaded_by(code):
+    script = f"import sys\n{code}\nprint(*{{name.split('.')[0] for name in sys.modules}})"
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    return set(run.stdout.split())
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    assert not modules_loaded_by("import smallsample") & {"numpy", "pandas", "scipy"}
+
+
+def test_every_public_name_loads_without_the_optional_libraries():
+    loaded = modules_loaded_by("from smallsample import *\nassert callable(simultaneous)")
+    assert "smallsample" in loaded
+    assert not loaded & {"rpy2", "statsmodels", "matplotlib", "numba"}

@@ -62,7 +62,7 @@ class Reproduction(Result):
         return self.table[(self.table["verdict"] == DIFFERS) & (self.table["reason"] == "")]
 
     def details(self) -> Sequence[tuple[str, object]]:
-        return [(verdict.capitalize(), int(n)) for verdict, n in self.counts().sum().items()]
+        return list(zip(VERDICTS, self.counts().sum().tolist(), strict=True))
 
     def shown_frame(self) -> pd.DataFrame:
         return _shown(self.table)[0]
@@ -79,8 +79,8 @@ class Reproduction(Result):
             for source, rows in shown.groupby("source", sort=False):
                 blocks.append("\n".join([str(source), *_aligned(rows.drop(columns="source"))]))
             blocks += ["\n".join(textwrap.fill(r, 100, subsequent_indent="    ") for r in reasons)]
-        totals = ", ".join(f"{str(label).lower()}: {count}" for label, count in self.details())
-        blocks.append(f"Of {len(self.table)} figures, {totals}.")
+        totals = "; ".join(f"{label}, {count}" for label, count in self.details())
+        blocks.append(f"Of {len(self.table)} figures: {totals}.")
         return Summary("\n\n".join(block for block in blocks if block))
 
     def to_markdown(self, path: str | os.PathLike[str] | None = None) -> str:
@@ -88,7 +88,7 @@ class Reproduction(Result):
 
         A full run's page also shows the pictures that it saved in the folder ``images`` beside it.
         """
-        full = path is not None and self.call.arguments["full"]
+        full = self.call.arguments["full"]
         images = Path(path).parent / IMAGE_FOLDER if path is not None and full else None
         blocks = [f"# {self.title}", self._origin(), _RULE]
         blocks.append(_markdown(self.counts().rename(index=dict(self.headings)).reset_index()))

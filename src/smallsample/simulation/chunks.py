@@ -126,4 +126,9 @@ def _results(
 def _run_chunk(
     job: Job[Case], seed: int, key: tuple[int, int], count: int, case: Case
 ) -> Mapping[str, Any]:
-    return job(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key)), count, case)
+    return job(chunk_generator(seed, *key), count, case)
+
+
+def chunk_generator(seed: int, case: int, number: int) -> np.random.Generator:
+    """The generator of one chunk, which is independent of every other chunk's."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(case, number)))

@@ -73,6 +73,7 @@ def shortness(table: pd.DataFrame, each: pd.DataFrame, term: str, ax: Axes | Non
         ax.plot(rows["distance"].iloc[order], rows["contains"].iloc[order], ".-", label=label)
     ax.set(xlabel=f"Distance from the true {literal(term)}", ylim=(0, 1.02))
     ax.set_ylabel("Share of intervals that contain the value")
+    ax.locator_params(axis="x", nbins=5)
     return _with_legend(ax)
 
 

@@ -1,0 +1,50 @@
+"""Run the studies behind docs/choosing.md, and print their table."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import smallsample as ss
+from smallsample.simulation import CoverageStudy
+
+ESTIMATORS = ["ml", "firth", "cauchy"]
+
+
+def corrected_gee(data):
+    return ss.gee("y ~ x", data, cluster="g", correction="mancl-derouen")
+
+
+def studies() -> Iterator[tuple[str, CoverageStudy]]:
+    """Each study is of the coefficient of x."""
+    for name, rows, truth in (
+        ("15 rows", 15, [-0.5, 2]),
+        ("50 rows", 50, [-0.5, 2]),
+        ("100 rows, 4 events", 100, [-3.7, 2]),
+    ):
+        line = {"x": np.linspace(-1, 1, rows)}
+        yield name, ss.simulate_coverage("y ~ x", line, truth, estimators=ESTIMATORS)
+    groups = {"x": [0, 1], "n": [8, 8]}
+    options = {"estimators": ESTIMATORS, "intervals": ["wald", "profile", "exact", "mid-p"]}
+    yield (
+        "Two groups of 8",
+        ss.simulate_coverage("y ~ x", groups, [-1.5, 2], weights="n", runs=1000, **options),
+    )
+    counts = {"x": np.linspace(-1, 1, 12)}
+    options = {"estimators": ESTIMATORS, "family": "poisson"}
+    yield "Poisson, 12 rows", ss.simulate_coverage("y ~ x", counts, [-0.7, 1], **options)
+    # With no effect, the true slope is 0 in every model for clustered data.
+    litters = {"g": np.arange(96) // 8, "x": np.arange(96) // 48}
+    options = {"estimators": ["ml", "gee", "glmm"], "sigma": 1.2, "runs": 300}
+    options["intervals"] = ["wald", "profile", "exact", corrected_gee]
+    yield "12 clusters of 8", ss.simulate_coverage("y ~ x + (1 | g)", litters, [0, 0], **options)
+
+
+def main() -> None:
+    shown = ["estimator", "interval", "coverage", "coverage_error", "bias", "shortness"]
+    for name, study in studies():
+        table = study.to_frame().query("term == 'x'")[[*shown, "no_estimate", "no_interval"]]
+        print(f"{name}, {study.runs} runs\n{table.round(3).to_string(index=False)}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -45,6 +45,7 @@ def test_the_paths_of_large_problems_equal_brute_force(
     monkeypatch.setattr(records, "CHUNK", 2)
     monkeypatch.setattr(quadratic, "CHUNK", 2)
     monkeypatch.setattr(quadratic, "_BLOCK_CELLS", 2)
+    monkeypatch.setattr(quadratic, "_SHARED_CELLS", 0)
     monkeypatch.setattr(clusters, "_STACK_CELLS", 4)
     monkeypatch.setattr(clusters.ClusterGroup, "_fits_doubles", lambda self: False)
     monkeypatch.setattr(problem, "_tables", lambda trials, total: None)

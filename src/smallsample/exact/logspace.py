@@ -86,36 +86,33 @@ def log_sum_by_key(keys: Ints, log_weight: Floats) -> tuple[Ints, Floats]:
 
 def log_matmul(left: Floats, right: Floats) -> Floats:
     """The product ``left @ right.T``, by ordinary matrix products of scaled weights."""
-    left_peak, right_peak = _finite(left.max(axis=1)), _finite(right.max(axis=1))
-    right_bands = list(_bands(right - right_peak[:, None]))
-    result = None
-    with np.errstate(divide="ignore"):
-        for left_level, left_band in _bands(left - left_peak[:, None]):
-            for right_level, right_band in right_bands:
-                part = left_band @ right_band.T
+    right_bands, result = list(_bands(right)), None
+    for left_level, left_band in _bands(left):
+        for right_level, right_band in right_bands:
+            part = left_band @ right_band.T
+            with np.errstate(divide="ignore"):
                 np.log(part, out=part)
-                result = (
-                    part
-                    if result is None
-                    else log_sum_stack(np.stack([result, part + (left_level + right_level)]))
-                )
+            part += left_level + right_level.T
+            result = part if result is None else log_sum_stack(np.stack([result, part]))
     assert result is not None
-    result += left_peak[:, None]
-    result += right_peak
     return result
 
 
-def _bands(scaled: Floats) -> Iterator[tuple[float, Floats]]:
-    """Split weights of at most 1 by magnitude into parts ``exp(level) * band``. Overwrites."""
-    level = 0.0
-    while True:
-        deeper = (scaled < level - _BAND) & (scaled > -np.inf)
-        if not deeper.any():
-            yield level, np.exp(scaled - level if level else scaled, out=scaled)
-            return
-        yield level, np.exp(np.where(deeper, -np.inf, scaled - level))
-        scaled = np.where(deeper, scaled, -np.inf)
-        level = float(scaled.max())
+def _bands(log_weight: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """Split weights by magnitude into parts ``exp(level) * band``.
+
+    The level is one number if that serves for the whole matrix, and otherwise one for each row.
+    """
+    level = _finite(log_weight.max(keepdims=True))
+    present = log_weight > -np.inf
+    if (present & (log_weight < level - _BAND)).any():
+        level = _finite(log_weight.max(axis=1, keepdims=True))
+        while (deeper := present & (log_weight < level - _BAND)).any():
+            yield level, np.exp(np.where(deeper, -np.inf, log_weight - level))
+            log_weight, present = np.where(deeper, log_weight, -np.inf), deeper
+            level = _finite(log_weight.max(axis=1, keepdims=True))
+    scaled = log_weight - level
+    yield level, np.exp(scaled, out=scaled)
 
 
 def _finite(peak: Floats) -> Floats:

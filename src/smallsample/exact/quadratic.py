@@ -6,6 +6,7 @@ partial value of the quadratic sum, so that steps and the final join are matrix 
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from smallsample.exact.problem import ranges
 from smallsample.exact.records import CHUNK, Records, Report, Slots
 
 _BLOCK_CELLS = 1 << 18
+_SHARED_CELLS = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -46,37 +48,45 @@ def step(
     half: Half, arcs: Arcs, shift: Ints, table: GroupTable, sums: range, report: Report
 ) -> Half:
     """Carry records over one group. ``sums`` are the quadratic sums worth keeping after it."""
-    records = half.records
+    records, width = half.records, len(sums)
     order = np.argsort(arcs.option, kind="stable")
     source, end = arcs.source[order].astype(np.int64), arcs.end[order].astype(np.int64)
     option = arcs.option[order]
     slots = Slots.after(records, source, end, shift[option], arcs.ends)
     first, lengths = records.span(source)
-    rows = ranges(first, lengths)
+    rows, kernel = ranges(first, lengths), np.repeat(option - table.first_count, lengths)
     keys, places = label(records.value[rows] + np.repeat(shift[option] + slots.base[end], lengths))
-    result = np.full((len(keys), len(sums)), -np.inf)
+    result, filled = np.full((len(keys), width), -np.inf), np.zeros(len(keys), dtype=bool)
     lag = sums.start - half.sums.start - table.first_sum
-    if len(half.sums) == 1 and len(keys) == len(rows):  # as at either end: nothing to add up
-        kernels = _padded(table.log_weight, lag, len(sums))
-        result[places] = kernels[np.repeat(option - table.first_count, lengths)]
-        result[places] += records.log_weight[rows]
-        report(1.0)
-        return Half(slots.records(keys, result), sums)
-    filled = np.zeros(len(keys), dtype=bool)
-    counts, firsts = np.unique(option, return_index=True)
-    edges = np.append(0, np.cumsum(lengths))[np.append(firsts, len(option))].tolist()
-    height = max(64, _BLOCK_CELLS // max(len(sums), len(half.sums)))
-    for count, start, stop in zip(counts.tolist(), edges, edges[1:], strict=False):
-        kernel = table.log_weight[count - table.first_count]
+    # One option never sends two records to one place. If no two options do either, several of
+    # them can share a matrix product, which saves calls while the arrays are small.
+    apart = len(keys) == len(rows)
+    together = max(1, apart * _SHARED_CELLS // (max(records.log_weight.shape) * width))
+    edges = np.searchsorted(kernel, range(0, len(table.log_weight) + together, together)).tolist()
+    height = max(64, _BLOCK_CELLS // max(width, len(half.sums)))
+    for start, stop in itertools.pairwise(edges):
         for top in range(start, stop, height):
             block = slice(top, min(top + height, stop))
-            part = _convolve(records.log_weight[rows[block]], kernel, lag, len(sums))
-            place = places[block]  # one option never sends two records to the same place
+            kernels, place = table.log_weight[kernel[top] : kernel[block][-1] + 1], places[block]
+            if len(kernels) == 1:
+                part = _convolve(records.log_weight[rows[block]], kernels[0], lag, width)
+            else:
+                used, position = label(rows[block])
+                every = _convolve_all(records.log_weight[used], kernels, lag, width)
+                part = every[position, kernel[block] - kernel[top]]
             if filled[place].any():
                 part = log_sum_stack(np.stack([part, result[place]]))
             result[place], filled[place] = part, True
             report(len(place) / len(rows))
     return Half(slots.records(keys, result), sums)
+
+
+def _convolve_all(rows: Floats, kernels: Floats, lag: int, width: int) -> Floats:
+    """Every row with every kernel, as in :func:`_convolve`: of shape (rows, kernels, width)."""
+    inner = rows.shape[1]
+    needed = _padded(kernels, lag - inner + 1, inner + width - 1)
+    toeplitz = sliding_window_view(needed, inner, axis=1)[..., ::-1].reshape(-1, inner)
+    return log_matmul(rows, toeplitz).reshape(len(rows), len(kernels), width)
 
 
 def _convolve(rows: Floats, kernel: Floats, lag: int, width: int) -> Floats:

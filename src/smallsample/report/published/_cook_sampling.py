@@ -80,8 +80,8 @@ def _goodness_of_fit(position: Ints, probability: Floats, generator: np.random.G
 
 
 def study(settings: StudySettings) -> Iterator[Figure]:
-    """Section 5.1, with this library's chain and a third of the thesis's samples."""
-    runs = settings.replicates(_PRINTED_RUNS // 3)
+    """Section 5.1, with this library's chain and a fifth of the thesis's samples."""
+    runs = settings.replicates(_PRINTED_RUNS // 5)
     schedule = Schedule(runs=runs, seed=settings.seed, chunk=runs, workers=settings.workers)
     found = run_chunks(simulate, list(_PRINTED), schedule, label="Cook, chapter 5")
     error = math.sqrt(0.05 * 0.95 * (1 / runs + 1 / _PRINTED_RUNS))

@@ -24,7 +24,7 @@ def study(estimator: str, runs: int, interval: str = "wald") -> CoverageStudy:
 
 
 def against_loop(estimator: str, peer: str) -> Row:
-    """Our time includes the draws and the tables. The difference is in coverage, bias and length."""
+    """Our time includes the draws and tables. The difference is in coverage, bias and length."""
     seconds, result = timed(partial(study, estimator, RUNS))
     means = special.expit(TRUTH[0] + TRUTH[1] * X)
     responses = draw_responses(chunk_generator(0, 0, 0), RUNS, means)

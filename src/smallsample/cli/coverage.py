@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
-import smallsample
 from smallsample.cli.groups import given, refuse_options
 from smallsample.cli.model import Estimator, Formula, ModelOptions, held_values
 from smallsample.cli.output import Alpha, OutputOptions, Seed, check_destination
@@ -18,6 +17,8 @@ if TYPE_CHECKING:
     from smallsample.models.fit import Fit
 
 Workers = Annotated[int | None, Option(metavar="N", help="Processes to use; -1 for every core.")]
+
+_DESIGN_OPTIONS = ("family", "link", "weights", "offset")
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class TruthOptions:
         """Return them as `simulate_coverage` takes them."""
         values: Any = None
         if any("=" in text for text in self.coefficients or ()):
-            values = named_numbers(self.coefficients, "--coefficients")
+            values = named_numbers(self.coefficients or (), "--coefficients")
         elif self.coefficients:
             values = [number(text, "--coefficients") for text in _split(self.coefficients)]
         return given(coefficients=values, sigma=self.sigma, delta=self.delta)
@@ -145,6 +146,8 @@ def coverage(
 
     Example: smallsample coverage pima "diabetic ~ glu" --estimators ml,firth
     """
+    from smallsample.simulation import simulate_coverage
+
     if not output.plot:
         refuse_options(given(draw=draw), "a run without --plot")
     values = truth.arguments()
@@ -153,13 +156,10 @@ def coverage(
     else:
         fit = model.fit(file, formula, estimator, reading)
     names = given(estimators=_split(estimators) or None, intervals=_split(intervals) or None)
-    study = smallsample.simulate_coverage(
+    study = simulate_coverage(
         fit, alpha=alpha, **values, **names, **target.arguments(fit), **given(**vars(run))
     )
     output.show(study, plot=lambda: study.plot(draw or "coverage"))
-
-
-_DESIGN_OPTIONS = ("family", "link", "weights", "offset")
 
 
 def _needs_fit(estimator: str | None, model: ModelOptions) -> bool:

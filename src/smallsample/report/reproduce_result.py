@@ -108,7 +108,7 @@ class Reproduction(Result):
             " At an effort of 1 a study takes minutes, and may have fewer replicates than its "
             "paper; a higher effort multiplies them."
         )
-        return f"`{command} --page FILE` writes this page." + effort * arguments["full"]
+        return f"`{command} --page FILE` writes this page." + (effort if arguments["full"] else "")
 
     def _section(self, paper: str, images: Path | None) -> Iterator[str]:
         rows = self.table[self.table["paper"] == paper]

@@ -146,8 +146,7 @@ class Batch:
             link=own.fit.link,
             method=estimator,
         )
-        spare = np.count_nonzero(own.outcome.weights) - own.matrix.shape[1]
-        df = float(spare) if own.fit.family == "gaussian" and estimator == "ml" else None
+        df = own.df_resid if own.fit.family == "gaussian" and estimator == "ml" else None
         failed = np.flatnonzero(~fits.converged & ~fits.separated).tolist()
         causes = dict.fromkeys(failed, NOT_CONVERGED)
         return Estimates(fits.coefficients, fits.covariance, fits.separated, df, causes)

@@ -141,8 +141,7 @@ def _study(
     alpha: float,
     distances: ArrayLike | None,
 ) -> Study:
-    count, width = np.count_nonzero(population.outcome.weights), population.matrix.shape[1]
-    if population.fit.family == "gaussian" and count <= width:
+    if population.fit.family == "gaussian" and population.df_resid < 1:
         raise DataError("No residual degrees of freedom are left, so no run has an interval.")
     targets = _targets(population, wanted)
     procedures, notes = read_procedures(population, targets, estimators, intervals, alpha)
@@ -161,7 +160,7 @@ def _targets(population: Population, wanted: Mapping[str, Any]) -> Targets:
     if bool(curve) + bool(informed) + ("contrasts" in wanted) > 1:
         raise InputError("A study is of contrasts, of a band (over) or of theta: give one of them.")
     if curve:
-        return curve_targets(population, *map(wanted.get, ("over", "at")), wanted.get("points"))
+        return curve_targets(population, wanted.get("over"), wanted.get("at"), wanted.get("points"))
     if informed:
         return theta_targets(population, wanted.get("theta"), wanted.get("tau"), wanted.get("t", 0))
     return linear_targets(population, wanted.get("contrasts"))

@@ -63,6 +63,4 @@ def informed(batch: Batch, targets: ThetaTargets, method: str, functions: Functi
 
 
 def _residual_df(population: Population) -> int | None:
-    if population.fit.family != "gaussian":
-        return None
-    return int(np.count_nonzero(population.outcome.weights)) - population.matrix.shape[1]
+    return population.df_resid if population.fit.family == "gaussian" else None

@@ -67,6 +67,11 @@ class Population:
             return self.fit.linearise(self.design.frame)[1]
         return self.design.matrix[:, self.kept]
 
+    @property
+    def df_resid(self) -> int:
+        """The rows that carry weight, less the coefficients."""
+        return int(np.count_nonzero(self.outcome.weights) - self.kept.sum())
+
     @cached_property
     def means(self) -> Floats:
         """The mean of each row, without any cluster effect."""

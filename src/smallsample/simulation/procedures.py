@@ -102,7 +102,8 @@ def _read_estimators(population: Population, targets: Targets, given: Any) -> li
 
 def _read_intervals(given: Any, kind: str) -> tuple[list[str], dict[str, UserFunction]]:
     """The library's methods, and the user's functions by name."""
-    methods, functions = [], {}
+    methods: list[str] = []
+    functions: dict[str, UserFunction] = {}
     for item in [] if given is None else _listed(given):
         if isinstance(item, Mapping) and all(map(callable, item.values())):
             functions |= {str(name): UserFunction.of(value) for name, value in item.items()}

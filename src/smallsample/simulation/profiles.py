@@ -56,7 +56,7 @@ def _limits(likelihood: Likelihood, coefficients: Floats, rows: Floats, alpha: f
     for place, row in enumerate(rows @ likelihood.basis.back):
         limits[:, place, 0] = -_upper_limits(likelihood, points, state, -row, root)
         limits[:, place, 1] = _upper_limits(likelihood, points, state, row, root)
-    unsettled = np.isnan(limits).any(axis=2)
+    unsettled = np.isnan(limits.sum(axis=2))
     for index in np.flatnonzero(unsettled.any(axis=1)):
         single = replace(likelihood, y=likelihood.y[index])
         profiler = Profile.around(single, points[index], search=False)

@@ -50,7 +50,8 @@ class Study:
         # Small samples repeat. A user's function may be random, so it is given every one.
         if all(procedure.estimator != "function" for procedure in self.procedures):
             responses, copies = _distinct(responses)
-        batch, sums = Batch(self.population, responses), {}
+        batch = Batch(self.population, responses)
+        sums: dict[str, Any] = {}
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore", SmallSampleWarning)  # the tally counts these
             for number, procedure in enumerate(self.procedures):

@@ -63,7 +63,8 @@ class Tables:
 
     def exact(self, y: Floats, alpha: float) -> ExactResult:
         """Exact conditional inference on one response, allowing for clusters if there are any."""
-        arguments = self._fixed(self._arguments(y)) | {"alpha": alpha, "progress": False}
+        arguments = self._fixed(self._arguments(y))
+        arguments.update(alpha=alpha, progress=False)
         if not isinstance(arguments["formula"], str):
             arguments |= self._as_formula(arguments["formula"])
         if not isinstance(self.population.fit, ClusteredFit):
@@ -77,10 +78,10 @@ class Tables:
         if self._sides is None:
             return design.frame.assign(y=y)
         left, counts = parse_expression(self._sides[0]), np.round(y * outcome.trials)
-        levels = design.response.levels if design.response else None
+        levels = pd.Index(design.response.levels or () if design.response else ())
         if isinstance(left, Name):
-            named = levels is not None and len(levels) == 2 and np.isin(y, (0, 1)).all()
-            values = pd.Categorical.from_codes(y.astype(int), pd.Index(levels)) if named else y
+            named = len(levels) == 2 and np.isin(y, (0, 1)).all()
+            values = pd.Categorical.from_codes(y.astype(int), levels) if named else y
             return design.frame.assign(**{left.name: values})
         columns = _count_columns(left)
         if not columns or not np.allclose(y * outcome.trials, counts):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smallsample.core.types import Floats
+from smallsample.core.types import Bools, Floats
 from smallsample.simulation.batch import Found
 from smallsample.simulation.draws import proportion
 from smallsample.simulation.targets import Targets
@@ -138,7 +138,7 @@ class Totals:
         return [(name.removeprefix(_CAUSE), found[name]) for name in ordered]
 
     @property
-    def _shown(self) -> Any:
+    def _shown(self) -> Bools:
         offered = self.sums["offered"] > 0
         return offered if offered.any() else ~offered
 

@@ -26,7 +26,7 @@ from smallsample.simultaneous.predictors import level_text
 MAX_TARGETS = 20_000
 
 _POINTS = (101, 21, 7, 5, 3, 3)  # on each axis, for 1 to 6 covariates
-_THINNING = 10  # of a curve's geometry; the critical value moves by less than 1e-5
+_THINNING = 10  # every replicate has its own critical value, so a curve's geometry is coarser
 
 
 @dataclass(frozen=True)

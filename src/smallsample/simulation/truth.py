@@ -56,7 +56,7 @@ def read_population(
 
     ``options`` holds those of ``family``, ``link``, ``weights`` and ``offset`` that were given.
     """
-    estimated, notes = not isinstance(model, str), []
+    estimated = not isinstance(model, str)
     if estimated:
         fit = as_fit(model)
         if given := [*options, *([] if data is None else ["data"])]:
@@ -71,7 +71,7 @@ def read_population(
     if coefficients is None or (estimated and _is_named(coefficients)):
         start, notes = _estimates(fit, coefficients)
     else:
-        start = np.full(len(fit.params), np.nan)
+        start, notes = np.full(len(fit.params), np.nan), []
     changes = _further_parameters(fit, sigma, delta, estimated=estimated)
     error_sd = changes.pop("error_sd", 1.0)
     changes |= {"params": fit.labelled(_coefficients(fit, coefficients, start)), "converged": True}

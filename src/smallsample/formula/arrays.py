@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from smallsample.core.checks import quoted
+from smallsample.core.labels import labels
 from smallsample.data import as_frame
 from smallsample.errors import DataError
 from smallsample.formula.columns import read_column
@@ -91,7 +92,7 @@ class _Arrays:
 
     @cached_property
     def source(self) -> pd.DataFrame:
-        return pd.DataFrame(self.matrix, index=self.index, columns=list(self.names), copy=False)
+        return pd.DataFrame(self.matrix, index=self.index, columns=labels(self.names), copy=False)
 
     @cached_property
     def variables(self) -> dict[str, Variable]:

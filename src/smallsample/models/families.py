@@ -72,7 +72,7 @@ class Family:
         """For each row, +1 or -1 if it fits best at that infinite linear predictor, else 0."""
         if self.name == "gaussian":
             return np.zeros_like(y)
-        return ((y == 1) & (self.name == "binomial")) * 1.0 - (y == 0)
+        return np.asarray(((y == 1) & (self.name == "binomial")) * 1.0 - (y == 0))
 
 
 def get_family(family: str, link: str | None = None) -> Family:

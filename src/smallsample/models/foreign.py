@@ -64,7 +64,7 @@ def as_fit(fit: Any) -> Fit:
     """One of the library's fits as it is, or a statsmodels fit as a :class:`ForeignFit`."""
     if isinstance(fit, Fit):
         return fit
-    model = getattr(fit, "model", None)
+    model: Any = getattr(fit, "model", None)
     family, link = _family(model, fit)
     columns = pd.DataFrame(np.asarray(model.exog, dtype=float), columns=list(model.exog_names))
     if np.linalg.matrix_rank(columns / columns.abs().max().clip(lower=1e-300)) < columns.shape[1]:
@@ -88,7 +88,7 @@ def as_fit(fit: Any) -> Fit:
     frame = getattr(model.data, "frame", None)
     if isinstance(frame, pd.DataFrame):
         used = [name for name in frame.columns if str(name) in str(model.formula)]
-        frame = frame.loc[frame.index.isin(model.data.row_labels), used]
+        frame = frame[used][frame.index.isin(model.data.row_labels)]
     foreign = ForeignFit(**fields, frame=frame if isinstance(frame, pd.DataFrame) else None)
     vars(foreign).update(source=fit)
     return foreign

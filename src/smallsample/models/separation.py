@@ -88,7 +88,7 @@ class Limit:
         eta[rows] = likelihood.family.edge(likelihood.y)[rows] * np.inf
         idle = self.problem.outcome.weights == 0
         eta[idle] = self.values(self.problem.matrix[idle]) + self.problem.design.offset[idle]
-        return eta
+        return np.asarray(eta)
 
     @property
     def supremum(self) -> float:

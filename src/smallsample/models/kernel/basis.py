@@ -37,7 +37,8 @@ class Basis:
         roots = np.ones(count) if weights is None else np.sqrt(weights)
         for rows in _blocks(count, matrix[..., 0, :].size):
             block = matrix[..., rows, :] * roots[rows, None]
-            triangle = np.linalg.qr(np.concatenate([triangle, block], axis=-2), mode="r")
+            stacked: Floats = np.concatenate([triangle, block], axis=-2)
+            triangle = np.linalg.qr(stacked, mode="r")
         forward = triangle / np.sqrt(roots @ roots)
         back = invert(forward)
         return cls(matrix @ back, back, forward)

@@ -69,7 +69,7 @@ def _best(likelihood: Likelihood, guesses: Floats) -> Floats:
     state = likelihood.evaluate(np.concatenate(guesses))
     values = np.where(is_sound(likelihood, state), state.value, -np.inf)
     best = values.reshape(guesses.shape[:2]).argmax(axis=0)
-    return guesses[best, np.arange(guesses.shape[1])]
+    return np.asarray(guesses[best, np.arange(guesses.shape[1])])
 
 
 def _next_trial(newton: Floats, inside: Floats, outside: Floats, reach: Floats) -> Floats:

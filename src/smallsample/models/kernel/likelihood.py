@@ -20,12 +20,14 @@ class State(NamedTuple):
     """A batch at its current points: (B,), (B, p), (B, p, p) and (B, p, p).
 
     ``curvature`` is minus the Hessian, or a positive definite stand-in where there is a penalty.
+    ``leverage`` (B,) is the largest leverage of one case, and 0 without a penalty.
     """
 
     value: Floats
     gradient: Floats
     curvature: Floats
     inverse: Floats
+    leverage: Floats
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Likelihood:
         target = eta if self.offset is None else eta - self.offset
         inverse, _ = invert_definite(self.basis.gram(self.weighted(rows.expected)))
         moments = self.basis.project(self.weighted(rows.expected * target + rows.score))
-        return np.nan_to_num(np.einsum("bij,bj->bi", inverse, moments))
+        return np.asarray(np.nan_to_num(np.einsum("bij,bj->bi", inverse, moments)))
 
     def evaluate(self, points: Floats) -> State:
         """The objective and its derivatives at one point a problem."""
@@ -99,7 +101,7 @@ class Likelihood:
         curvature = self.basis.gram(observed)
         inverse, log_determinant = invert_definite(curvature)
         if not self.tau:
-            return State(value, self.basis.project(score), curvature, inverse)
+            return State(value, self.basis.project(score), curvature, inverse, 0 * value)
         # The penalty's gradient is tau X' (h bend), with h the leverages (Firth 1993).
         if self.penalty_basis is None:
             case_leverage = self.basis.quadratic(inverse)
@@ -110,17 +112,17 @@ class Likelihood:
         adjustment = self.weighted(case_leverage) * rows.bend
         adjustment *= self.tau
         adjustment += score
-        if self.family.name == "binomial":
+        leverage = case_leverage.max(axis=1)
+        if self.family.name == "binomial" and (leverage > _SMALL_LEVERAGE).any():
             # Each row also carries 2 tau h further cases, half of them events. The information
             # of these augmented data bounds minus the Hessian from above, and equals it in a
             # saturated model, where the plain information would overshoot.
-            high = np.flatnonzero(case_leverage.max(axis=1) > _SMALL_LEVERAGE)
-            if high.size:
-                augmented = observed[high] * (1 + 2 * self.tau * case_leverage[high])
-                curvature[high] = self.basis.select(high).gram(augmented)
-                inverse[high] = invert_definite(curvature[high])[0]
+            high = np.flatnonzero(leverage > _SMALL_LEVERAGE)
+            augmented = observed[high] * (1 + 2 * self.tau * case_leverage[high])
+            curvature[high] = self.basis.select(high).gram(augmented)
+            inverse[high] = invert_definite(curvature[high])[0]
         value += self.tau * log_determinant
-        return State(value, self.basis.project(adjustment), curvature, inverse)
+        return State(value, self.basis.project(adjustment), curvature, inverse, leverage)
 
     def penalty_shift(self) -> Floats:
         """What to add to the objective for the penalty in the caller's own coordinates."""

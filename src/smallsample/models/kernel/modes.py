@@ -46,7 +46,7 @@ def _starts(profile: Profile) -> Floats:
     if len(point) <= _MOST_COLUMNS_FOR_TESTS:  # no test's restricted fit may end above the top
         restricted, tops = profile.zero_maxima
         starts.append(restricted[tops > profile.top])
-    return np.nan_to_num(np.concatenate(starts))
+    return np.asarray(np.nan_to_num(np.concatenate(starts)))
 
 
 def _without(profile: Profile, rows: Ints) -> Floats:

@@ -46,7 +46,7 @@ def finish(likelihood: Likelihood, solution: Solution, among: Bools | None = Non
     if rest.size:
         better = safeguarded(likelihood.select(rest), solution.points[rest])
         for whole, part in zip(solution, better[0], strict=True):
-            whole[rest] = part  # type: ignore[index]
+            whole[rest] = part
     return solution
 
 
@@ -55,14 +55,16 @@ def plain_newton(likelihood: Likelihood, start: Floats) -> Solution:
     batch = len(start)
     best = Solution(start.copy(), np.full(batch, -np.inf), np.zeros(batch, dtype=bool))
     active: Ints = np.arange(batch)
-    points, floor, last = start, np.full(batch, -np.inf), np.full(batch, np.inf)
+    points, floor, last = start, np.full(batch, -np.inf), np.zeros(batch)
     for iteration in range(_PLAIN_STEPS):
         state = likelihood.evaluate(points)
         steps = apply(state.inverse, state.gradient)
         uphill = state.value > floor
-        done = uphill & negligible(steps, points)
-        going = uphill & ~done
         gain = dot(steps, state.gradient)
+        # This step will be taken, so what counts is the next, which shrinks as this one did.
+        shrinkage = np.sqrt(np.fmin(np.abs(gain / last) + 1e-4, 1.0))
+        done = uphill & negligible(steps * shrinkage[:, None], points)
+        going = uphill & ~done
         if likelihood.tau and iteration > 3:  # the curvature is a stand-in: is it good enough?
             going &= gain < 0.2 * last
         reached = active[uphill]
@@ -137,7 +139,7 @@ def is_sound(likelihood: Likelihood, state: State) -> Bools:
 
 
 def _less_rounding(values: Floats) -> Floats:
-    return values - 1e-12 * (1 + np.abs(values))
+    return np.asarray(values - 1e-12 * (1 + np.abs(values)))
 
 
 def _penalty_noise(likelihood: Likelihood, state: State) -> Floats:

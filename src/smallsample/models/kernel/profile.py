@@ -65,12 +65,15 @@ class Profile:
         basis = likelihood.penalty_basis or likelihood.basis
         information = likelihood.weighted(likelihood.pointwise(self.point[None]).expected)
         inverse, _ = invert_definite(basis.gram(information))
-        return np.where(information < 2, information * basis.quadratic(inverse), 0.0)[0]
+        return np.asarray(np.where(information < 2, information * basis.quadratic(inverse), 0.0)[0])
 
     @cached_property
     def rugged(self) -> bool:
         """Whether the penalty can outweigh the likelihood's concavity, and give several maxima."""
-        return bool(self.search and self.likelihood.tau and self.leverages.max() > RUGGED_LEVERAGE)
+        if not (self.search and self.likelihood.tau and self.state is not None):
+            return False
+        leverages = self.state.leverage if self.likelihood.weights is None else self.leverages
+        return bool(leverages.max() > RUGGED_LEVERAGE and self.leverages.max() > RUGGED_LEVERAGE)
 
     @cached_property
     def zero_maxima(self) -> tuple[Floats, Floats]:
@@ -106,7 +109,7 @@ class Profile:
             for part in self._parts(len(bounded)):
                 chosen = bounded[part]
                 found[chosen] = self._upper_limits(ends[chosen], root, heading[chosen] < 0)
-        return found.reshape(2, -1).T * [-1, 1]
+        return np.asarray(found.reshape(2, -1).T * [-1, 1])
 
     def _parts(self, count: int) -> list[slice]:
         step = max(_MOST_CELLS // len(self.point) ** 2, 1)
@@ -150,7 +153,7 @@ class Profile:
         Where there may be several branches, also the quadratic model's maximum, and points near
         multiples of the estimate, along which separated data keep their fit.
         """
-        nearest, current = np.linalg.pinv(rows), rows @ self.point
+        nearest, current = np.linalg.pinv(rows).astype(float), rows @ self.point
         bases = [self.point + np.zeros_like(rows[:, 0]), np.zeros_like(rows[:, 0])]
         if self.rugged and self.state is not None and len(self.point) <= _MOST_COLUMNS_TO_STRETCH:
             along = rows @ self.state.inverse[0]
@@ -208,7 +211,7 @@ class Profile:
         likelihood = self.likelihood.detached()
         active: Ints = np.arange(batch)
         points, last = np.tile(self.point, (batch, 1)), np.full(batch, np.inf)
-        state = State(*(np.repeat(part, batch, axis=0) for part in self.state))
+        state = State(*(part.repeat(batch, axis=0) for part in self.state))
         for iteration in range(_JOINT_STEPS):
             ascent, along = apply(state.inverse, state.gradient), apply(state.inverse, rows)
             peak, spread = state.value + dot(ascent, state.gradient) / 2, dot(along, rows)

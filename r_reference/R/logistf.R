@@ -189,12 +189,13 @@ confirm_limit <- function(fit, rows, limit, side, alpha) {
   c(NA, TRUE)
 }
 
-# The lower limit, upper limit and statistic of coefficient j, then whether each was mended.
+# The lower limit, upper limit and statistic of coefficient j; then whether each was mended; then
+# logistf's own limits.
 infer <- function(j, rows, estimate, alpha) {
   focused <- focus(rows, estimate, j)
   rows <- focused$rows
   fit <- focused$fit
-  if (!fit$settled) return(rep(NA_real_, 6))
+  if (!fit$settled) return(rep(NA_real_, 8))
   last <- rows$chosen
   profiled <- quietly(call_logistf(
     rows, alpha = alpha, plconf = last, control = fit$control,
@@ -204,10 +205,11 @@ infer <- function(j, rows, estimate, alpha) {
     confirm_limit(fit, rows, profiled$ci.lower[last], -1, alpha),
     confirm_limit(fit, rows, profiled$ci.upper[last], 1, alpha)
   )
-  if (rows$forward[last, j] < 0) limits <- limits[2:1, ]
+  own <- c(profiled$ci.lower[last], profiled$ci.upper[last], NA, NA)[1:2]
+  limits <- cbind(limits, own)[if (rows$forward[last, j] < 0) 2:1 else 1:2, ]
   test <- restricted(fit, rows, -rows$centre[last])
-  values <- (limits[, 1] + rows$centre[last]) / rows$forward[last, j]
-  unname(c(values, test$statistic, limits[, 2], test$mended))
+  values <- (limits[, c(1, 3)] + rows$centre[last]) / rows$forward[last, j]
+  unname(c(values[, 1], test$statistic, limits[, 2], test$mended, values[, 2]))
 }
 
 # The estimates and their covariance, on the model's own columns.
@@ -229,7 +231,7 @@ logistf_tight <- function(model, spec, alpha = 0.05) {
   arrays <- model_arrays(model)
   rows <- logistf_rows(arrays, spec)
   fit <- solve_logistf(rows)
-  inference <- vapply(seq_along(fit$estimate), infer, numeric(6), rows, fit$estimate, alpha)
+  inference <- vapply(seq_along(fit$estimate), infer, numeric(8), rows, fit$estimate, alpha)
   inference <- widen(t(inference), arrays$estimable)
   estimate <- widen(fit$estimate, arrays$estimable)
   c(fit[c("llf", "converged", "mended_fit")], list(
@@ -237,7 +239,8 @@ logistf_tight <- function(model, spec, alpha = 0.05) {
     covariance = widen(fit$covariance, arrays$estimable, square = TRUE),
     limits = inference[, 1:2, drop = FALSE], statistic = inference[, 3],
     p_value = pchisq(inference[, 3], 1, lower.tail = FALSE),
-    mended = inference[, 4:6, drop = FALSE], nobs = scalar(sum(arrays$weights > 0)),
+    mended = inference[, 4:6, drop = FALSE], own_limits = inference[, 7:8, drop = FALSE],
+    nobs = scalar(sum(arrays$weights > 0)),
     n_dropped = scalar(length(attr(arrays$frame, "na.action"))), rows = sample_rows(arrays),
     fitted = plogis(linear_predictor(model, arrays, estimate))[sample_rows(arrays)]
   ))

@@ -26,7 +26,15 @@ from smallsample.r.tolerances import Tolerance
 MOST_TERMS_PAIRED = 10
 """With more coefficients, each shows only the correlation on which the two sides differ most."""
 
-_BY_COEFFICIENT = ("estimate", "limits", "p_value", "statistic", "stopped_at", "mended")
+_BY_COEFFICIENT = (
+    "estimate",
+    "limits",
+    "p_value",
+    "statistic",
+    "stopped_at",
+    "mended",
+    "own_limits",
+)
 
 
 def ask_fit(script: str, function: str, call: Call, /, **arguments: Any) -> dict[str, Any]:

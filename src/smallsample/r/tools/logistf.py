@@ -90,9 +90,32 @@ def _predict(call: Call, new_data: Any, scale: str) -> Floats:
     return values
 
 
+def _prefer_own_limits(
+    fit: FirthFit, answer: Mapping[str, Any]
+) -> tuple[Mapping[str, Any], list[str]]:
+    """A limit that equals logistf's own agrees with logistf, even if optim finds another."""
+    ours, own = fit.conf_int().to_numpy(), answer["own_limits"]
+    if ours.shape != own.shape:
+        return answer, []
+    allowed = tolerances.PROFILE_LIMIT.value * fits.standard_errors(answer)[:, None]
+    same = (answer["mended"][:, :2] == 1) & (np.abs(ours - own) <= allowed)
+    if not same.any():
+        return answer, []
+    mended = answer["mended"].copy()
+    mended[:, :2][same] = 0
+    others = [f"{answer['names'][i]} {answer['limits'][i, j]:.6g}" for i, j in np.argwhere(same)]
+    note = (
+        "The penalised likelihood has several peaks. Some limits agree with logistf's, but optim "
+        f"finds a higher peak, which moves them to: {', '.join(others)}."
+    )
+    return {**answer, "limits": np.where(same, own, answer["limits"]), "mended": mended}, [note]
+
+
 def _compare(fit: FirthFit, answer: Mapping[str, Any]) -> Iterator[Row | str]:
     statistics, p_values = (fits.labelled(answer, answer[key]) for key in ("statistic", "p_value"))
     yield from fits.compare_coefficients(fit, answer)
+    answer, note = _prefer_own_limits(fit, answer)
+    yield from note
     yield from fits.compare_limits(fit, answer, tolerances.PROFILE_LIMIT)
     yield from compare("chi-squared", fit.statistics, statistics, tolerances.STATISTIC)
     yield from compare("p_value", fit.pvalues, p_values, tolerances.P_VALUE)

@@ -173,7 +173,7 @@ def _planned(
     """The true model of a design whose file need not hold the response."""
     from smallsample.simulation.truth import read_population
 
-    data = reading.read(file, names_in(formula, model.weights, model.offset), loosely=False)
+    data = reading.read(file, names_in(formula, model.weights, model.offset))
     sigma, delta, options = values.get("sigma"), values.get("delta"), given(**vars(model))
     return read_population(
         formula, data, values["coefficients"], sigma=sigma, delta=delta, options=options

@@ -12,8 +12,9 @@ from scipy import special
 
 from smallsample.core.checks import check_number
 from smallsample.core.record import record
-from smallsample.core.types import Floats
+from smallsample.core.types import Bools, Floats
 from smallsample.errors import ConvergenceWarning, InputError, warn
+from smallsample.formula import Design
 from smallsample.models.families import get_family
 from smallsample.models.generalised import GeneralisedFit, convergence_notes
 from smallsample.models.inputs import record_model
@@ -46,6 +47,19 @@ class FirthFit(GeneralisedFit):
         return "profile"
 
     @cached_property
+    def problem(self) -> Problem:
+        return firth_problem(self.design, self.call.arguments.get("terms_fit"))
+
+    @property
+    def held(self) -> Bools:
+        """Which coefficients ``terms_fit`` holds at zero."""
+        return self.problem.aliased & ~self.aliased
+
+    @property
+    def df_resid(self) -> int:
+        return super().df_resid + int(self.held.sum())
+
+    @cached_property
     def _statistics(self) -> Floats:
         if not self.engine.native:
             return np.asarray(self.engine.ask(self.call, "statistics"), dtype=float)
@@ -72,11 +86,36 @@ class FirthFit(GeneralisedFit):
         ]
 
     def remarks(self) -> Sequence[str]:
-        failed = np.isnan(self._statistics[~self.aliased]).any()
-        return [*super().remarks(), *([_FAILED_TESTS] if failed else [])]
+        failed = np.isnan(self._statistics[~self.problem.aliased]).any()
+        return [*super().remarks(), *held_notes(self.problem), *([_FAILED_TESTS] if failed else [])]
 
 
 _FAILED_TESTS = "A restricted fit failed, so the test that needs it has no p-value."
+
+
+def held_notes(problem: Problem) -> list[str]:
+    """The note that names the coefficients held at zero, if there are any."""
+    if problem.held is None:
+        return []
+    return [f"Held at zero, but kept in the penalty: {', '.join(problem.names[problem.held])}."]
+
+
+def firth_problem(design: Design, terms_fit: Sequence[str] | None) -> Problem:
+    """The logistic problem of a design, with all but ``terms_fit`` held at zero."""
+    problem = Problem.of(design, get_family("binomial"))
+    return problem if terms_fit is None else problem.fitting_only(terms_fit)
+
+
+def firth_options(
+    tau: float, terms_fit: str | Sequence[str] | None, search: bool
+) -> dict[str, Any]:
+    """The checked options of a Firth fit, as a call records them: without those at default."""
+    if check_number("tau", tau) <= 0:
+        raise InputError(f"tau must be positive, not {tau!r}; for no penalty use glm().")
+    options: dict[str, Any] = {} if tau == 0.5 else {"tau": tau}
+    if terms_fit is not None:
+        options["terms_fit"] = np.ravel(terms_fit).tolist()
+    return options if search else options | {"search": False}
 
 
 def firth(
@@ -86,6 +125,7 @@ def firth(
     weights: Any = None,
     offset: Any = None,
     tau: float = 0.5,
+    terms_fit: str | Sequence[str] | None = None,
     search: bool = True,
 ) -> FirthFit:
     """Fit Firth's logistic regression as ``logistf`` does, to a formula or to arrays ``(y, X)``.
@@ -94,15 +134,15 @@ def firth(
     ``cbind(yes, no)`` response counts as that many single rows. ``tau`` multiplies the log
     determinant of the information; 1/2 removes the leading term of the bias.
 
+    ``terms_fit`` names the coefficients or terms to estimate, with ``"(Intercept)"`` if that is
+    one of them. The others are held at zero, while the penalty stays that of the whole model.
+
     Rows of very high leverage can give the penalised likelihood several maxima. The fit, its
     tests and its limits then use the highest that is found; ``search=False`` keeps the first.
     """
-    if check_number("tau", tau) <= 0:
-        raise InputError(f"tau must be positive, not {tau!r}; for no penalty use glm().")
-    options = {"weights": weights, "offset": offset} | ({} if tau == 0.5 else {"tau": tau})
-    options |= {} if search else {"search": False}
+    options = {"weights": weights, "offset": offset} | firth_options(tau, terms_fit, search)
     call, design = record_model("firth", formula, data, **options)
-    problem = Problem.of(design, get_family("binomial"))
+    problem = firth_problem(design, options.get("terms_fit"))
     mode = fit_penalised(problem, tau, as_logistf=True, search=search)
     solved, profiler = mode.solved, mode.profiler
     params, covariance = problem.label(solved.coefficients[0], solved.covariance[0])

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from smallsample.core.checks import check_choice
+from smallsample.core.checks import check_choice, quoted
 from smallsample.core.record import Call, record
 from smallsample.core.types import Floats
 from smallsample.errors import ConvergenceWarning, InputError, SeparationError, warn
@@ -75,7 +75,7 @@ class GeneralisedFit(Fit):
             return np.full((len(self.params), 2), np.nan)
         limit = None if profiler.attained else self.limit
         directions = None if limit is None else limit.coefficient_directions
-        return self.problem.widen(profiler.limits(np.eye(len(profiler.point)), alpha, directions))
+        return self.problem.spread(profiler.limits(np.eye(len(profiler.point)), alpha, directions))
 
     def test(
         self,
@@ -90,7 +90,7 @@ class GeneralisedFit(Fit):
         to null values; None tests all but the intercept. ``method`` is ``"likelihood"`` or
         ``"wald"``, and by default the first where the fit maximises a likelihood.
         """
-        null = null_values(self, terms, values)
+        null = free_null(self, self.problem, terms, values)
         if method is None:
             method = "wald" if self.penalty is None or self.family == "gaussian" else "likelihood"
         if check_choice("method", method, ("likelihood", "wald")) == "wald":
@@ -142,6 +142,21 @@ class GeneralisedFit(Fit):
         if self.penalty != 0 and self.limit is not None:
             remarks.append(f"{describe(self.limit.infinite)} This method keeps it finite.")
         return remarks
+
+
+def free_null(
+    fit: Fit, problem: Problem, terms: Terms, values: float | Sequence[float] | None
+) -> dict[str, float]:
+    """As ``null_values``, for a fit that may hold some coefficients at zero."""
+    if problem.held is None:
+        return null_values(fit, terms, values)
+    if terms is None:
+        slopes = ~problem.aliased & (problem.design.assign > 0)
+        terms = list(problem.names[slopes if slopes.any() else ~problem.aliased])
+    null = null_values(fit, terms, values)
+    if held := [name for name in problem.names[problem.held] if name in null]:
+        raise InputError(f"terms_fit holds {quoted(held)} at zero, so there is nothing to test.")
+    return null
 
 
 def convergence_notes(converged: bool) -> tuple[str, ...]:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from smallsample.core.checks import did_you_mean
 from smallsample.core.labels import labels
 from smallsample.core.types import Bools, Floats
-from smallsample.errors import DataError
+from smallsample.errors import DataError, InputError
 from smallsample.formula import Design
 from smallsample.models.families import Family
+from smallsample.models.kernel.basis import Basis
 from smallsample.models.kernel.likelihood import Likelihood
 from smallsample.models.kernel.solve import Solved, likelihood_of, solve
 from smallsample.models.response import Outcome, read_response
@@ -20,12 +23,16 @@ from smallsample.models.response import Outcome, read_response
 
 @dataclass(frozen=True)
 class Problem:
-    """``aliased`` marks the design's columns that are left out of the fit."""
+    """``aliased`` marks the design's columns that are left out of the fit.
+
+    Those of them that ``held`` marks have a coefficient of zero, and stay in the penalty.
+    """
 
     design: Design
     family: Family
     outcome: Outcome
     aliased: Bools
+    held: Bools | None = None
 
     @classmethod
     def of(cls, design: Design, family: Family, *, keep_aliased: bool = False) -> Problem:
@@ -35,6 +42,22 @@ class Problem:
         if aliased.all():
             raise DataError("Every column of the model is zero, so there is nothing to estimate.")
         return cls(design, family, outcome, aliased)
+
+    def fitting_only(self, wanted: Sequence[str]) -> Problem:
+        """The problem with all but the named coefficients or terms held at zero."""
+        design, free = self.design, np.zeros(len(self.aliased), dtype=bool)
+        for name in wanted:
+            if name in design.names:
+                free[design.names.index(name)] = True
+            elif name in design.terms:
+                free |= design.assign == design.terms.index(name) + 1
+            else:
+                hint = did_you_mean(str(name), [*design.names, *design.terms])
+                raise InputError(f"terms_fit: the model has no coefficient or term {name!r}.{hint}")
+        if self.aliased[free].all():
+            raise InputError("terms_fit must name a coefficient that can be estimated.")
+        held = ~free & ~self.aliased
+        return replace(self, aliased=self.aliased | held, held=held) if held.any() else self
 
     @cached_property
     def matrix(self) -> Floats:
@@ -61,7 +84,10 @@ class Problem:
 
     def penalised(self, tau: float) -> Likelihood:
         """The likelihood plus ``tau`` times the log determinant of the information."""
-        return replace(self.likelihood, tau=tau)
+        if self.held is None:
+            return replace(self.likelihood, tau=tau)
+        fuller = Basis.of(self.design.matrix[:, ~self.aliased | self.held], self.likelihood.weights)
+        return replace(self.likelihood, tau=tau, penalty_basis=fuller)
 
     def solve(self, method: str) -> Solved:
         """Fit by one of the kernel's methods."""
@@ -84,8 +110,18 @@ class Problem:
         wide[~self.aliased] = values
         return self.widen(wide.T).T if square else wide
 
+    def spread(self, values: Floats) -> Floats:
+        """As ``widen``, for estimates or limits: those of a held coefficient are zero."""
+        wide = self.widen(values)
+        if self.held is not None:
+            wide[self.held] = 0.0
+        return wide
+
     def label(self, estimates: Floats, covariance: Floats) -> tuple[pd.Series[float], pd.DataFrame]:
         """Estimates and their covariance under the names of all columns."""
         names, wide = self.names, self.widen(covariance, square=True)
-        params = pd.Series(self.widen(estimates), names, copy=False)
+        if self.held is not None:
+            known = ~self.aliased | self.held
+            wide[np.outer(known, self.held) | np.outer(self.held, known)] = 0.0
+        params = pd.Series(self.spread(estimates), names, copy=False)
         return params, pd.DataFrame(wide, names, names, copy=False)

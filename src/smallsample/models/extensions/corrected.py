@@ -1,0 +1,288 @@
+"""FLIC and FLAC (Puhr et al. 2017): Firth fits whose mean prediction is the event rate."""
+
+from __future__ import annotations
+
+import abc
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from smallsample.core.record import Call, record
+from smallsample.core.types import Bools, Floats
+from smallsample.errors import DataError, InputError
+from smallsample.models.firth import FirthFit, firth, held_notes
+from smallsample.models.fit import Fit
+from smallsample.models.generalised import GeneralisedFit, convergence_notes, free_null
+from smallsample.models.glm import GLMFit, glm
+from smallsample.models.hypothesis import JointTest, Terms
+from smallsample.models.kernel.solve import solve
+
+_INDICATOR = "(pseudo-observation)"
+
+
+@record
+class CorrectedFit(Fit):
+    """What FLIC and FLAC share. Another engine is also asked ``"statistics"``."""
+
+    tau: float = 0.5
+
+    @cached_property
+    def firth(self) -> FirthFit:
+        """The Firth fit that was corrected."""
+        return firth(**self.call.arguments)
+
+    @property
+    @abc.abstractmethod
+    def inner(self) -> GeneralisedFit:
+        """The fit whose likelihood gives the tests and the profile limits."""
+
+    @abc.abstractmethod
+    def _own_statistics(self) -> Floats:
+        """The chi-squared statistic of each coefficient."""
+
+    @property
+    def default_interval(self) -> str:
+        return "profile"
+
+    @property
+    def held(self) -> Bools:
+        """Which coefficients ``terms_fit`` holds at zero."""
+        return self.firth.held
+
+    @cached_property
+    def _statistics(self) -> Floats:
+        if self.engine.native:
+            return self._own_statistics()
+        return np.asarray(self.engine.ask(self.call, "statistics"), dtype=float)
+
+    @property
+    def statistics(self) -> pd.Series[float]:
+        """The chi-squared statistic for each coefficient being zero."""
+        return self.labelled(self._statistics.copy())
+
+    @property
+    def pvalues(self) -> pd.Series[float]:
+        """P-values of the tests that the limits invert."""
+        return self.labelled(special.chdtrc(1, self._statistics))
+
+    @property
+    def fittedvalues(self) -> pd.Series[float]:
+        """The fitted probabilities."""
+        return self.predict()
+
+    def test(
+        self,
+        terms: Terms = None,
+        *,
+        values: float | Sequence[float] | None = None,
+        method: str | None = None,
+    ) -> JointTest:
+        """Test jointly that coefficients have given values, as for a ``firth`` fit."""
+        null = free_null(self, self.firth.problem, terms, values)
+        if unprofiled := [name for name in null if name in self.unprofiled]:
+            raise InputError(f"FLIC's {unprofiled[0]} has only the Wald test that pvalues gives.")
+        return self.inner.test(null, method=method)
+
+    @property
+    def unprofiled(self) -> list[str]:
+        """The estimated coefficients about which ``inner`` says nothing."""
+        return []
+
+    def remarks(self) -> Sequence[str]:
+        problem = self.firth.problem
+        failed = np.isnan(self._statistics[~problem.aliased]).any()
+        missing = ["A restricted fit failed, so a test has no p-value."] if failed else []
+        return [*super().remarks(), *held_notes(problem), *missing]
+
+
+@record
+class FlicFit(CorrectedFit):
+    """The result of :func:`flic`.
+
+    The slopes keep Firth's tests and limits, and the intercept has Wald's. The covariance is the
+    inverse information, and ``llf`` the penalised log-likelihood, at the corrected estimates.
+    """
+
+    @property
+    def title(self) -> str:
+        return "Firth's logistic regression with intercept correction (FLIC)"
+
+    @property
+    def inner(self) -> FirthFit:
+        return self.firth
+
+    @property
+    def unprofiled(self) -> list[str]:
+        return list(self.params.index[self.design.assign == 0])
+
+    def _own_statistics(self) -> Floats:
+        return np.where(self.design.assign == 0, self.tvalues**2, self.firth.statistics)
+
+    def profile(self, alpha: float) -> Floats:
+        intercept = (self.design.assign == 0)[:, None]
+        return np.where(intercept, self.conf_int(alpha, "wald"), self.firth.profile(alpha))
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        return [
+            *super().details(),
+            ("Tests", "penalised likelihood ratio; Wald test and limits for the intercept"),
+            ("Penalised log-likelihood", self.llf),
+        ]
+
+
+@record
+class FlacFit(CorrectedFit):
+    """The result of :func:`flac`. Every figure is that of the augmented data's likelihood."""
+
+    @property
+    def title(self) -> str:
+        return "Firth's logistic regression with added covariate (FLAC)"
+
+    @property
+    def leverages(self) -> pd.Series[float]:
+        """The diagonal of the Firth fit's hat matrix."""
+        return pd.Series(_leverages(self.firth), self.design.index)
+
+    @cached_property
+    def inner(self) -> GLMFit:
+        return _fit_augmented(self.firth)
+
+    def _own_statistics(self) -> Floats:
+        statistics = self.inner.ratio_statistics(self.inner.profiler.zero_maxima[1])
+        return self.firth.problem.widen(statistics[:-1])
+
+    def profile(self, alpha: float) -> Floats:
+        return self.firth.problem.spread(self.inner.profile(alpha)[:-1])
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        return [
+            *super().details(),
+            ("Tests", "likelihood ratio, on the augmented data"),
+            ("Augmented log-likelihood", self.llf),
+        ]
+
+
+def flic(
+    formula: Any,
+    data: Any = None,
+    *,
+    weights: Any = None,
+    offset: Any = None,
+    tau: float = 0.5,
+    terms_fit: str | Sequence[str] | None = None,
+    search: bool = True,
+) -> FlicFit:
+    """Keep Firth's slopes, and refit the intercept by maximum likelihood.
+
+    Give the arguments of :func:`firth`, or just a fit that it returned.
+    """
+    options = {"weights": weights, "offset": offset, "terms_fit": terms_fit}
+    first = _first_stage("FLIC", formula, data, options, tau, search)
+    problem, likelihood = first.problem, first.profiler.likelihood
+    intercept = (problem.design.assign == 0)[~problem.aliased]
+    if not intercept.any():
+        raise InputError("FLIC corrects the intercept, and this model fits none. Use flac().")
+    outcome, ones = problem.outcome, problem.matrix[:, intercept]
+    shift = solve(
+        ones, outcome.y, outcome.weights, first.linear_predictor(), problem.family, method="ml"
+    )
+    estimates = first.params.to_numpy()[~problem.aliased] + intercept * shift.coefficients[0, 0]
+    point, back = (likelihood.basis.forward @ estimates)[None], likelihood.basis.back
+    params, covariance = problem.label(estimates, back @ likelihood.covariance(point)[0] @ back.T)
+    fit = FlicFit(
+        params=params,
+        covariance=covariance,
+        llf=float(likelihood.evaluate(point).value[0] + likelihood.penalty_shift()),
+        **_shared_fields("flic", first, bool(shift.converged[0])),
+    )
+    vars(fit).update(design=first.design, firth=first)
+    return fit
+
+
+def flac(
+    formula: Any,
+    data: Any = None,
+    *,
+    weights: Any = None,
+    offset: Any = None,
+    tau: float = 0.5,
+    terms_fit: str | Sequence[str] | None = None,
+    search: bool = True,
+) -> FlacFit:
+    """Refit Firth's augmented data with a covariate that marks the pseudo-observations.
+
+    Give the arguments of :func:`firth`, or just a fit that it returned.
+    """
+    options = {"weights": weights, "offset": offset, "terms_fit": terms_fit}
+    first = _first_stage("FLAC", formula, data, options, tau, search)
+    second = _fit_augmented(first)
+    params, covariance = first.problem.label(
+        second.params.to_numpy()[:-1], second.covariance.to_numpy()[:-1, :-1]
+    )
+    fit = FlacFit(
+        params=params,
+        covariance=covariance,
+        llf=second.llf,
+        **_shared_fields("flac", first, second.converged),
+    )
+    vars(fit).update(design=first.design, firth=first, inner=second)
+    return fit
+
+
+def _first_stage(
+    name: str, formula: Any, data: Any, options: dict[str, Any], tau: float, search: bool
+) -> FirthFit:
+    if isinstance(formula, FirthFit):
+        if any(value is not None for value in (data, *options.values())) or tau != 0.5:
+            raise InputError(f"{name} takes the data and options from the fit: give only the fit.")
+        reusable = formula.engine.native and search
+        arguments = {**formula.call.arguments, **({} if search else {"search": False})}
+        first = formula if reusable else firth(**arguments)
+    elif isinstance(formula, Fit) or data is None:
+        raise InputError(f"{name} needs a formula and data, arrays (y, X), or a fit from firth().")
+    else:
+        first = firth(formula, data, tau=tau, search=search, **options)
+    outcome = first.problem.outcome
+    if not (outcome.weights @ outcome.y and outcome.weights @ (1 - outcome.y)):
+        raise DataError(
+            f"{name} matches the event rate, which is 0 or 1 here, so its intercept would be "
+            "infinite. firth() gives finite estimates."
+        )
+    return first
+
+
+def _shared_fields(function: str, first: FirthFit, converged: bool) -> dict[str, Any]:
+    return {
+        "call": Call(function=function, arguments=first.call.arguments),
+        "nobs": first.nobs,
+        "n_dropped": first.n_dropped,
+        "converged": first.converged and converged,
+        "tau": first.tau,
+        "notes": first.notes + (convergence_notes(converged) if first.converged else ()),
+    }
+
+
+def _leverages(first: FirthFit) -> Floats:
+    problem, design = first.problem, first.design
+    information = problem.outcome.weights * problem.family.link.slope(first.linear_predictor())
+    basis = np.linalg.qr(design.matrix[:, ~design.aliased] * np.sqrt(information)[:, None])[0]
+    return np.asarray((basis * basis).sum(axis=1))
+
+
+def _fit_augmented(first: FirthFit) -> GLMFit:
+    """Each row's events and non-events, then tau h pseudo-events and as many pseudo-non-events."""
+    problem, pseudo = first.problem, first.tau * _leverages(first)
+    outcome = problem.outcome
+    counts = [outcome.weights * outcome.y, outcome.weights * (1 - outcome.y), pseudo, pseudo]
+    weights = np.stack(counts)
+    block, rows = np.nonzero(weights)
+    columns = pd.DataFrame(
+        np.column_stack([problem.matrix[rows], block >= 2]),
+        columns=[*problem.names[~problem.aliased], _INDICATOR],
+    )
+    offset = problem.design.offset[rows]
+    return glm(1.0 - block % 2, columns, weights=weights[block, rows], offset=offset)

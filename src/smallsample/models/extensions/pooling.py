@@ -1,0 +1,264 @@
+"""Pool profile likelihoods over imputed data sets (Heinze, Ploner and Beyea 2013)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from smallsample.core.checks import check_alpha, check_count
+from smallsample.core.record import Call, record
+from smallsample.core.result import Result
+from smallsample.core.types import Floats
+from smallsample.errors import InputError, SeparationError
+from smallsample.models.extensions.likelihoods import (
+    LikelihoodFit,
+    coefficient_row,
+    doubts,
+    likelihood_fit,
+    profiled_names,
+)
+from smallsample.models.extensions.profiles import (
+    Curve,
+    gap_notes,
+    make_grid,
+    normal_density,
+    signed_roots,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Names = str | Sequence[str] | None
+
+_TITLES = {
+    "clip_confint": "Combination of likelihood profiles (CLIP)",
+    "pvr_confint": "Rubin's rules with pseudo-variances (PVR)",
+}
+_LONE = "A limit is infinite, because only one estimate lies on that side of their mean."
+
+
+@record
+class PooledLimits(Result):
+    """Estimates averaged over imputations, with limits at the probabilities ``tails``."""
+
+    table: pd.DataFrame
+    imputations: int
+    tails: tuple[float, float]
+
+    @property
+    def title(self) -> str:
+        return _TITLES[self.call.function]
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        levels = " and ".join(f"{100 * tail:g}%" for tail in self.tails)
+        return [("Imputations", self.imputations), ("Limits", f"at {levels}")]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a coefficient: term, estimate, lower, upper, and the method's own columns."""
+        return self.table.copy()
+
+
+@record
+class PooledProfile(Curve):
+    """The result of :func:`clip_profile`. ``roots`` has one row of signed roots an imputation."""
+
+    roots: Floats
+
+    @property
+    def title(self) -> str:
+        return f"Profile of {self.term}, pooled over {len(self.roots)} imputations (CLIP)"
+
+    @property
+    def cdfs(self) -> Floats:
+        """The distribution function in each imputed data set."""
+        return np.asarray(special.ndtr(self.roots))
+
+    @property
+    def profiles(self) -> Floats:
+        """Minus the likelihood-ratio statistic in each imputed data set."""
+        return -self.roots * self.roots
+
+    def density(self) -> Floats:
+        return np.asarray(normal_density(self.roots, self.values).mean(axis=0))
+
+    def plot(self, kind: str = "profile", *, ax: Axes | None = None) -> Axes:
+        """Draw the pooled ``"profile"``, ``"cdf"`` or ``"density"`` over each imputation's."""
+        ax = super().plot(kind, ax=ax)
+        densities = normal_density(self.roots, self.values)
+        each = {"profile": self.profiles, "cdf": self.cdfs, "density": densities}[kind]
+        ax.plot(self.values, each.T, color="0.75", linewidth=0.8)
+        return ax
+
+
+def clip_confint(
+    fits: Sequence[Any],
+    terms: Names = None,
+    *,
+    alpha: float = 0.05,
+    tails: tuple[float, float] | None = None,
+) -> PooledLimits:
+    """Limits and p-values from the average of the profiles' distribution functions.
+
+    ``fits`` holds the same model fitted to each imputed data set, and ``terms`` names some of its
+    coefficients. ``tails`` gives the two probabilities in place of alpha/2 and 1 - alpha/2.
+    """
+    models, names = _read(fits, terms, "clip_confint")
+    low, high = _tails(check_alpha(alpha), tails)
+    figures = np.array(
+        [
+            [
+                _pooled_limit(models, name, low, "lower"),
+                _pooled_limit(models, name, high, "upper"),
+                2 * special.ndtr(-abs(_pooled_root(0.0, models, name))),
+            ]
+            for name in names
+        ]
+    )
+    table = pd.DataFrame(figures, columns=["lower", "upper", "p_value"])
+    table.insert(0, "estimate", _estimates(models, names).mean(axis=0))
+    table.insert(0, "term", names)
+    return PooledLimits(
+        call=Call.of("clip_confint", fits=models, terms=names, alpha=alpha, tails=tails),
+        table=table,
+        imputations=len(models),
+        tails=(low, 1 - high),
+        notes=doubts(*models) + gap_notes(figures),
+    )
+
+
+def clip_profile(
+    fits: Sequence[Any],
+    term: str,
+    *,
+    limits: tuple[float, float] | None = None,
+    steps: int = 101,
+    values: Sequence[float] | None = None,
+    alpha: float = 0.05,
+) -> PooledProfile:
+    """The pooled profile of one coefficient, at ``values`` or over ``steps`` intervals.
+
+    By default these span the confidence intervals of all imputations.
+    """
+    (models, _), alpha = _read(fits, [term], "clip_profile"), check_alpha(alpha)
+    if values is None and limits is None:
+        ends = _limits(models, [term], alpha)
+        limits = ends.min(), ends.max()
+    grid = make_grid(values, limits, check_count("steps", steps) + 1)
+    roots = np.array([signed_roots(model, term, grid) for model in models])
+    return PooledProfile(
+        call=Call.of("clip_profile", fits=models, term=term, values=grid.tolist(), alpha=alpha),
+        term=term,
+        estimate=float(_estimates(models, [term]).mean()),
+        values=grid,
+        signed_root=pool_roots(roots),
+        roots=roots,
+        alpha=alpha,
+        notes=doubts(*models) + gap_notes(roots),
+    )
+
+
+def pvr_confint(
+    fits: Sequence[Any], terms: Names = None, *, alpha: float = 0.05, skew: bool = False
+) -> PooledLimits:
+    """Rubin's rules, with a variance for each side taken from that side's profile limits.
+
+    This is quicker than :func:`clip_confint`, and rougher. With ``skew``, the variance between
+    imputations also comes from the estimates on that side of their mean.
+    """
+    (models, names), alpha = _read(fits, terms, "pvr_confint"), check_alpha(alpha)
+    estimates, quantile = _estimates(models, names), -special.ndtri(alpha / 2)
+    centre = estimates.mean(axis=0)
+    within = (((_limits(models, names, alpha) - estimates[..., None]) / quantile) ** 2).mean(axis=0)
+    gaps = np.where(np.ptp(estimates, axis=0) > 0, estimates - centre, 0.0)[..., None]
+    counted = gaps * [-1, 1] > 0 if skew else np.ones_like(gaps, dtype=bool)
+    with np.errstate(divide="ignore"):
+        between = (gaps * gaps * counted).sum(axis=0) / np.abs(counted.sum(axis=0) - 1)
+    lower, upper = (within + (1 + 1 / len(models)) * between).T
+    table = {
+        "term": names,
+        "estimate": centre,
+        "lower": centre - quantile * np.sqrt(lower),
+        "upper": centre + quantile * np.sqrt(upper),
+        "lower_variance": lower,
+        "upper_variance": upper,
+    }
+    return PooledLimits(
+        call=Call.of("pvr_confint", fits=models, terms=names, alpha=alpha, skew=skew),
+        table=pd.DataFrame(table),
+        imputations=len(models),
+        tails=(alpha / 2, 1 - alpha / 2),
+        notes=doubts(*models) + gap_notes(within) + (_LONE,) * bool(np.isinf(between).any()),
+    )
+
+
+def _read(fits: Any, terms: Names, function: str) -> tuple[list[LikelihoodFit], list[str]]:
+    listed = list(fits) if pd.api.types.is_list_like(fits) else []
+    if len(listed) < 2:
+        raise InputError(f"{function}() needs a list of two or more fits, one an imputed data set.")
+    models = [likelihood_fit(fit, function) for fit in listed]
+    first = models[0]
+    names = profiled_names(first) if terms is None else np.ravel(terms).tolist()
+    if not names:
+        raise InputError("There is no coefficient to pool.")
+    for number, model in enumerate(models, 1):
+        if model.title != first.title or not model.params.index.equals(first.params.index):
+            raise InputError(f"Fit {number} has another method or other coefficients than fit 1.")
+        for name in names:
+            coefficient_row(model, name)
+        if not np.isfinite(model.params[names]).all():
+            raise SeparationError(f"Fit {number} has an infinite estimate. Fit with firth().")
+    return models, names
+
+
+def _tails(alpha: float, tails: Any) -> tuple[float, float]:
+    """The probability below the lower limit, and that above the upper."""
+    if tails is None:
+        return alpha / 2, alpha / 2
+    if np.shape(tails) != (2,) or not 0 < tails[0] < 0.5 < tails[1] < 1:
+        raise InputError(f"tails must be two probabilities on either side of 0.5, not {tails!r}.")
+    return float(tails[0]), 1 - float(tails[1])
+
+
+def _estimates(fits: Sequence[LikelihoodFit], names: list[str]) -> Floats:
+    return np.array([fit.params[names] for fit in fits])
+
+
+def _limits(fits: Sequence[LikelihoodFit], names: list[str], alpha: float) -> Floats:
+    return np.array([fit.conf_int(alpha, "profile").loc[names] for fit in fits])
+
+
+def pool_roots(roots: Floats) -> Floats:
+    """The normal quantile of the average distribution function, accurate in both tails."""
+    below, above = (
+        special.logsumexp(special.log_ndtr(side * roots), axis=0) - np.log(len(roots))
+        for side in (1, -1)
+    )
+    return np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
+
+
+def _pooled_root(value: float, fits: Sequence[LikelihoodFit], name: str) -> float:
+    roots = np.array([signed_roots(fit, name, np.array([value])) for fit in fits])
+    return float(pool_roots(roots)[0])
+
+
+def _pooled_limit(fits: Sequence[LikelihoodFit], name: str, tail: float, side: str) -> float:
+    """An average of distribution functions reaches a level between where each of them does."""
+    from scipy.optimize import brentq
+
+    own = np.array([fit.conf_int(2 * tail, "profile")[side][name] for fit in fits])
+    target = special.ndtri(tail) * (1 if side == "lower" else -1)
+    margin = 1e-3 * float(fits[0].bse[name])
+    try:
+        limit = brentq(
+            lambda value: _pooled_root(value, fits, name) - target,
+            own.min() - margin,
+            own.max() + margin,
+            xtol=1e-7 * margin,
+        )
+    except (ValueError, RuntimeError):  # A restricted fit failed.
+        return np.nan
+    return float(limit)

@@ -1,0 +1,206 @@
+"""Predictions with standard errors and limits, whole or term by term."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from smallsample.core.checks import check_alpha, check_choice
+from smallsample.core.record import Call, record
+from smallsample.core.result import Result
+from smallsample.core.types import Floats
+from smallsample.data import as_frame
+from smallsample.errors import InputError, SeparationError
+from smallsample.models.fit import Fit
+from smallsample.models.foreign import as_fit
+from smallsample.models.links import LINKS
+
+_MOST_ROWS_SHOWN = 30
+
+
+@record
+class Prediction(Result):
+    """The result of :func:`predict_interval`."""
+
+    table: pd.DataFrame
+    scale: str
+    alpha: float
+
+    @property
+    def title(self) -> str:
+        return f"Predictions on the {self.scale} scale"
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        limits = f"{100 * (1 - self.alpha):g}%, Wald, for the mean of each row by itself"
+        return [("Rows", _row_count(len(self.table))), ("Limits", limits)]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a prediction, under the data's labels: estimate, std_error, lower and upper."""
+        return self.table.copy()
+
+    def shown_frame(self) -> pd.DataFrame:
+        return _first_rows(self.table)
+
+
+@record
+class TermPrediction(Result):
+    """The result of :func:`predict_terms`, with one column a term.
+
+    A row of ``estimates``, ``constant`` and any offset add up to the linear predictor.
+    """
+
+    estimates: pd.DataFrame
+    std_errors: pd.DataFrame
+    constant: float
+
+    @property
+    def title(self) -> str:
+        return "Each term's share of the linear predictor"
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        return [("Rows", _row_count(len(self.estimates))), ("Constant", self.constant)]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each row and term: row, term, estimate and std_error."""
+        rows, terms = self.estimates.index, self.estimates.columns
+        table = {
+            "row": [row for row in rows for _ in terms],
+            "term": list(terms) * len(rows),
+            "estimate": self.estimates.to_numpy().ravel(),
+            "std_error": self.std_errors.to_numpy().ravel(),
+        }
+        return pd.DataFrame(table)
+
+    def shown_frame(self) -> pd.DataFrame:
+        return _first_rows(self.estimates)
+
+
+def _row_count(count: int) -> str:
+    cut = count > _MOST_ROWS_SHOWN
+    return f"{count}, of which the first {_MOST_ROWS_SHOWN} are shown" if cut else str(count)
+
+
+def _first_rows(table: pd.DataFrame) -> pd.DataFrame:
+    shown = table.head(_MOST_ROWS_SHOWN).copy()
+    shown.insert(0, "row", list(shown.index), allow_duplicates=True)
+    return shown
+
+
+def predict_interval(
+    fit: Any, new_data: Any = None, *, scale: str = "response", alpha: float = 0.05
+) -> Prediction:
+    """Predict from any fit, at new rows or the fitted ones, with standard errors and limits.
+
+    The limits are Wald's on the link scale, with t quantiles where the variance is estimated,
+    and are carried through the link. For ``glmm`` the cluster effect is zero.
+    """
+    model, alpha = as_fit(fit), check_alpha(alpha)
+    check_choice("scale", scale, ("response", "link"))
+    covariance, new_data = _covariance(model), _plain(new_data)
+    eta, gradient = _linearise(model, new_data)
+    errors, df = _errors(gradient, covariance), model.df_reference
+    reach = -errors * (special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2))
+    link = LINKS[model.link if scale == "response" else "identity"]
+    table = {
+        "estimate": link.inverse(eta),
+        "std_error": np.where(np.isnan(eta), np.nan, errors * link.slope(eta)),
+        "lower": link.inverse(eta - reach),
+        "upper": link.inverse(eta + reach),
+    }
+    return Prediction(
+        call=Call.of("predict_interval", fit=model, new_data=new_data, scale=scale, alpha=alpha),
+        table=pd.DataFrame(table, index=_index(model, new_data)),
+        scale=scale,
+        alpha=alpha,
+        notes=_notes(model, new_data, eta, errors),
+    )
+
+
+def predict_terms(
+    fit: Any, new_data: Any = None, *, reference: Mapping[str, Any] | None = None
+) -> TermPrediction:
+    """Split the linear predictor into the terms' shares, as R's ``predict(type = "terms")``.
+
+    The shares are measured from the means of the model's columns, if it has an intercept, or
+    from ``reference``, which gives one value for each predictor.
+    """
+    model = as_fit(fit)
+    if not _is_linear(model):
+        raise InputError(f"This fit ({model.title}) is not a sum of terms.")
+    design, covariance, new_data = model.design, _covariance(model), _plain(new_data)
+    if reference is None:
+        centre = design.matrix.mean(axis=0) * design.intercept
+    else:
+        reference = dict(reference)
+        centre = design.new_columns({name: [value] for name, value in reference.items()})[0]
+    rows = (design.matrix if new_data is None else design.new_columns(new_data)) - centre
+    coefficients, index = model.params.fillna(0.0).to_numpy(), _index(model, new_data)
+    estimates, errors = np.empty((2, len(rows), len(design.terms)))
+    for place in range(len(design.terms)):
+        own = design.assign == place + 1
+        estimates[:, place] = rows[:, own] @ coefficients[own]
+        errors[:, place] = _errors(rows[:, own], covariance[np.ix_(own, own)])
+    return TermPrediction(
+        call=Call.of("predict_terms", fit=model, new_data=new_data, reference=reference),
+        estimates=pd.DataFrame(estimates, index, list(design.terms)),
+        std_errors=pd.DataFrame(errors, index, list(design.terms)),
+        constant=float(centre @ coefficients),
+        notes=_notes(model, new_data, estimates.sum(axis=1), errors.sum(axis=1)),
+    )
+
+
+def _plain(new_data: Any) -> Any:
+    """New rows in a form that a result can store."""
+    is_table = isinstance(new_data, Mapping) or hasattr(new_data, "columns")
+    return as_frame(new_data) if is_table and not isinstance(new_data, pd.DataFrame) else new_data
+
+
+def _is_linear(fit: Fit) -> bool:
+    return fit.call.function != "nls"
+
+
+def _linearise(fit: Fit, new_data: Any) -> tuple[Floats, Floats]:
+    if new_data is not None:
+        return fit.linearise(new_data)
+    if _is_linear(fit):
+        return fit.linear_predictor(), fit.design.matrix
+    return fit.linearise(fit.design.frame)
+
+
+def _index(fit: Fit, new_data: Any) -> pd.Index[Any] | None:
+    if new_data is None:
+        return fit.design.index
+    return new_data.index if isinstance(new_data, pd.DataFrame) else None
+
+
+def _covariance(fit: Fit) -> Floats:
+    if not np.isfinite(fit.params[~fit.aliased]).all():
+        raise SeparationError(
+            "The data are separated, so an estimate is infinite and predictions have no standard "
+            "errors. predict() gives their limits, and firth() gives finite estimates."
+        )
+    return np.where(fit.aliased[:, None] | fit.aliased, 0.0, fit.covariance.to_numpy())
+
+
+def _errors(rows: Floats, covariance: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.maximum(((rows @ covariance) * rows).sum(axis=1), 0.0)))
+
+
+def _notes(fit: Fit, new_data: Any, estimates: Floats, errors: Floats) -> tuple[str, ...]:
+    missing = np.isnan(estimates)
+    notes = {
+        "The fit did not converge, so these figures cannot be trusted.": not fit.converged,
+        f"Rows with a missing value, and so no prediction: {missing.sum()}.": missing.any(),
+        "The fit has no usable covariance, so there are no standard errors.": (
+            np.isnan(errors[~missing]).any()
+        ),
+        "Aliased coefficients count as zero, which holds only for rows like those fitted.": (
+            new_data is not None and fit.aliased.any()
+        ),
+        "These are for a cluster whose effect is zero.": fit.call.function == "glmm",
+    }
+    return tuple(note for note, applies in notes.items() if applies)

@@ -1,0 +1,187 @@
+"""The profile likelihood of one coefficient, also as a distribution function and a density."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from smallsample.core.checks import check_alpha, check_choice, check_count, check_number
+from smallsample.core.plotting import axes, literal
+from smallsample.core.record import Call, record
+from smallsample.core.result import Result
+from smallsample.core.types import Floats
+from smallsample.errors import AccuracyWarning, InputError, LimitError, warn
+from smallsample.models.extensions.likelihoods import (
+    LikelihoodFit,
+    coefficient_row,
+    doubts,
+    inner_fit,
+    likelihood_fit,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_PROFILE_POINTS = 10_001
+_PITCH = 0.05
+_MOST_CELLS = 1 << 20
+_MOST_ROWS_SHOWN = 11
+_AXIS_LABELS = {
+    "profile": "Twice the log-likelihood, less its maximum",
+    "cdf": "Distribution function",
+    "density": "Density",
+}
+
+
+def normal_density(roots: Floats, values: Floats) -> Floats:
+    """The derivative of Phi(root). The roots are nearly linear, so they are what is differenced."""
+    slopes = np.gradient(roots, values, axis=-1, edge_order=2 if len(values) > 2 else 1)
+    return np.asarray(slopes * np.exp(-roots * roots / 2) / np.sqrt(2 * np.pi))
+
+
+@record
+class Curve(Result):
+    """A profile of the coefficient ``term``: the signed root of its statistic at ``values``."""
+
+    term: str
+    estimate: float
+    values: Floats
+    signed_root: Floats
+    alpha: float = 0.05
+
+    def density(self) -> Floats:
+        """The derivative of the distribution function."""
+        return normal_density(self.signed_root, self.values)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a value: profile (minus the statistic), signed_root, cdf and density."""
+        roots = self.signed_root
+        columns = {"profile": -roots * roots, "signed_root": roots, "cdf": special.ndtr(roots)}
+        return pd.DataFrame({"value": self.values, **columns, "density": self.density()})
+
+    def shown_frame(self) -> pd.DataFrame:
+        rows = np.linspace(0, len(self.values) - 1, _MOST_ROWS_SHOWN).round().astype(int)
+        return self.to_frame().iloc[np.unique(rows)]
+
+    def details(self) -> Sequence[tuple[str, object]]:
+        shown = f"{len(self.values)}, of which {len(self.shown_frame())} are shown"
+        return [("Estimate", self.estimate), ("Points", shown)]
+
+    def plot(self, kind: str = "profile", *, ax: Axes | None = None) -> Axes:
+        """Draw the ``"profile"``, ``"cdf"`` or ``"density"``; dashes give the limits' level."""
+        check_choice("kind", kind, _AXIS_LABELS)
+        ax, tail = axes(ax), self.alpha / 2
+        ax.plot(self.values, self.to_frame()[kind], color="C0", zorder=3)
+        levels = {"profile": [-(special.ndtri(tail) ** 2)], "cdf": [tail, 1 - tail], "density": []}
+        for level in levels[kind]:
+            ax.axhline(level, color="0.4", linestyle="--", linewidth=0.8)
+        ax.set(xlabel=f"Coefficient of {literal(self.term)}", ylabel=_AXIS_LABELS[kind])
+        return ax
+
+
+@record
+class ProfileCurve(Curve):
+    """The result of :func:`profile`. ``llf`` is the maximum of the log-likelihood."""
+
+    std_error: float
+    llf: float
+
+    @property
+    def title(self) -> str:
+        return f"Profile likelihood of {self.term}"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Also has loglik, and standardised: standard errors from the estimate."""
+        table = super().to_frame()
+        with np.errstate(invalid="ignore"):
+            table.insert(1, "standardised", (self.values - self.estimate) / self.std_error)
+        table.insert(2, "loglik", self.llf + table["profile"] / 2)
+        return table
+
+
+def profile(
+    fit: Any,
+    term: str,
+    *,
+    limits: tuple[float, float] | None = None,
+    steps: int = 100,
+    pitch: float | None = None,
+    values: Sequence[float] | None = None,
+    alpha: float = 0.05,
+) -> ProfileCurve:
+    """Maximise the likelihood, with any penalty, at each of many values of one coefficient.
+
+    Give ``values``, or have ``limits`` cut into ``steps`` intervals. The ends are moved out to
+    a multiple of ``pitch`` standard errors from the estimate. By default they are the confidence
+    limits, with a pitch of 0.05.
+    """
+    model, alpha = likelihood_fit(fit, "profile"), check_alpha(alpha)
+    coefficient_row(model, term)
+    estimate, error = float(model.params[term]), float(model.bse[term])
+    if values is None:
+        if limits is None:
+            found = model.conf_int(alpha, "profile")
+            limits = found["lower"][term], found["upper"][term]
+            pitch = _PITCH if pitch is None else pitch
+            if not np.isfinite(limits).all():
+                raise InputError(f"{term!r} has no finite confidence limits: give limits.")
+        limits = limits if pitch is None else _round_out(limits, estimate, error, pitch)
+    elif pitch is not None:
+        raise InputError("Give values or pitch, not both.")
+    grid = make_grid(values, limits, check_count("steps", steps) + 1)
+    roots = signed_roots(model, term, grid)
+    return ProfileCurve(
+        call=Call.of("profile", fit=model, term=term, values=grid.tolist(), alpha=alpha),
+        term=term,
+        estimate=estimate,
+        std_error=error,
+        llf=inner_fit(model).llf,
+        values=grid,
+        signed_root=roots,
+        alpha=alpha,
+        notes=doubts(model) + gap_notes(roots),
+    )
+
+
+def _round_out(limits: Any, estimate: float, error: float, pitch: float) -> tuple[float, float]:
+    unit = check_number("pitch", pitch) * error
+    if not 0 < unit < np.inf:
+        raise InputError("pitch must be positive, and needs a finite standard error.")
+    lower, upper = (make_grid(None, limits, 2) - estimate) / unit
+    return estimate + np.floor(lower) * unit, estimate + np.ceil(upper) * unit
+
+
+def make_grid(values: Any, limits: Any, points: int) -> Floats:
+    """The checked ``values``, or else so many points between the limits."""
+    if values is not None and limits is not None:
+        raise InputError("Give values or limits, not both.")
+    name, given = ("limits", limits) if values is None else ("values", values)
+    grid = np.array([check_number(f"Each of {name}", value) for value in np.ravel(given).tolist()])
+    if len(grid) < 2 or (np.diff(grid) <= 0).any() or (values is None and len(grid) > 2):
+        count = "two" if values is None else "two or more"
+        raise InputError(f"{name} must be {count} numbers in increasing order.")
+    if (points if values is None else len(grid)) > MAX_PROFILE_POINTS:
+        raise LimitError(f"A profile has at most {MAX_PROFILE_POINTS:,} points.")
+    return np.linspace(grid[0], grid[1], points) if values is None else grid
+
+
+def signed_roots(fit: LikelihoodFit, term: str, values: Floats) -> Floats:
+    """The root of the likelihood-ratio statistic at each value, negative below the estimate."""
+    inner, row = inner_fit(fit), coefficient_row(fit, term)
+    pieces = np.array_split(values, min(1 + len(values) * inner.nobs // _MOST_CELLS, len(values)))
+    tops = [inner.profiler.maxima(np.tile(row, (len(part), 1)), part)[1] for part in pieces]
+    roots = np.sqrt(inner.ratio_statistics(np.concatenate(tops)))
+    return np.where(values < fit.params[term], -roots, roots)
+
+
+def gap_notes(figures: Floats) -> tuple[str, ...]:
+    """The note, and the warning, for figures that a failed restricted fit leaves missing."""
+    if not np.isnan(figures).any():
+        return ()
+    note = "A restricted fit failed, so some figures are missing."
+    warn(note, AccuracyWarning)
+    return (note,)

@@ -1,0 +1,198 @@
+"""A model as a list of terms: read a scope, and fit the model again with other terms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.checks import did_you_mean
+from smallsample.core.types import Bools, Floats
+from smallsample.data import as_frame
+from smallsample.errors import DataError, InputError
+from smallsample.formula import Design, deparse, design_from_arrays, parse_formula, quote_name
+from smallsample.formula.editing import update_formula
+from smallsample.formula.terms import expand_terms
+from smallsample.models.extensions.corrected import flac, flic
+from smallsample.models.extensions.likelihoods import LikelihoodFit
+from smallsample.models.firth import firth
+from smallsample.models.glm import glm
+from smallsample.models.inputs import design_of
+
+# The labels of a term's variables. Their order does not matter to which term it is.
+Term = tuple[str, ...]
+Scope = str | Sequence[str] | None
+
+_FITTERS: dict[str, Callable[..., LikelihoodFit]] = {
+    "glm": glm,
+    "firth": firth,
+    "flic": flic,
+    "flac": flac,
+}
+
+
+def label(term: Term) -> str:
+    """A term as R writes it."""
+    return ":".join(term)
+
+
+def among(term: Term, terms: Iterable[Term]) -> bool:
+    """Whether the term is one of these."""
+    return any(set(term) == set(other) for other in terms)
+
+
+def outermost(terms: Sequence[Term], model: Sequence[Term]) -> list[Term]:
+    """Those of the terms that no interaction of the model contains."""
+    return [term for term in terms if not any(set(term) < set(other) for other in model)]
+
+
+def innermost(terms: Sequence[Term]) -> list[Term]:
+    """Those of the terms that contain none of the others."""
+    return [term for term in terms if not any(set(other) < set(term) for other in terms)]
+
+
+def columns_of(design: Design, terms: Sequence[Term]) -> Bools:
+    """Which columns of the design belong to the terms."""
+    wanted = {frozenset(term) for term in terms}
+    chosen = [frozenset(term) in wanted for term in design.term_variables]
+    return np.asarray(np.array([False, *chosen])[design.assign])
+
+
+@dataclass(frozen=True)
+class Model:
+    """A fit, with the table from which its terms and any further ones are built."""
+
+    fit: LikelihoodFit
+    table: pd.DataFrame
+
+    @classmethod
+    def of(cls, fit: LikelihoodFit, data: Any = None) -> Model:
+        """``data`` must be the table that was fitted; the fit keeps only the columns it used."""
+        if data is None:
+            return cls(fit, fit.design.source)
+        if isinstance(fit.call.arguments["formula"], str):
+            model = cls(fit, as_frame(data))
+        else:
+            model = cls(fit, design_from_arrays(fit.call.arguments["formula"], data).source)
+            if not set(fit.design.names) <= set(model.table.columns):
+                raise DataError("data must hold the columns of X, under the same names.")
+        ours, theirs = fit.design, model.design(model.terms)
+        if not same_outcomes(ours, theirs) or not shared_columns(theirs.matrix, ours.matrix).all():
+            raise DataError("data is not the table that was fitted: its rows or values differ.")
+        return model
+
+    @property
+    def terms(self) -> list[Term]:
+        """The terms of the fit."""
+        return list(self.fit.design.term_variables)
+
+    @property
+    def from_arrays(self) -> bool:
+        """Whether each term is a column of a matrix."""
+        return not isinstance(self.fit.call.arguments["formula"], str)
+
+    def read(self, scope: str | Sequence[str]) -> list[Term]:
+        """The terms of labels, or of a formula in which ``.`` stands for the fit's terms."""
+        items = [scope] if isinstance(scope, str) else scope
+        if not pd.api.types.is_list_like(items) or not all(isinstance(item, str) for item in items):
+            raise InputError(f"Give terms as a list of labels or as '~ a + b', not {scope!r}.")
+        found: list[Term] = []
+        for term in (term for item in items for term in self._read_one(item)):
+            if not among(term, found):
+                found.append(next((own for own in self.terms if set(own) == set(term)), term))
+        return found
+
+    def _read_one(self, text: str) -> Sequence[Term]:
+        if text in self.table.columns:
+            return [(text if self.from_arrays else quote_name(text),)]
+        labels = [
+            quote_name(label(term)) if self.from_arrays else label(term) for term in self.terms
+        ]
+        right = deparse(parse_formula(text if "~" in text else f"~ {text}").rhs)
+        wanted = update_formula(f"~ {' + '.join(labels) or 1}", f"~ {right}")
+        return expand_terms(parse_formula(wanted)).terms
+
+    def own(self, scope: str | Sequence[str]) -> list[Term]:
+        """The terms of a scope, all of which must be in the model."""
+        terms = self.read(scope)
+        for term in terms:
+            if not among(term, self.terms):
+                hint = did_you_mean(label(term), self.fit.design.terms)
+                raise InputError(f"The model has no term {label(term)!r}.{hint}")
+        return terms
+
+    def candidates(self, scope: Scope) -> list[Term]:
+        """The terms of a scope that are not in the model; by default, the unused columns."""
+        if scope is None:
+            scope = [name for name in self.table.columns if name not in self.fit.design.source]
+        terms = [term for term in self.read(scope) if not among(term, self.terms)]
+        if not terms:
+            raise InputError(
+                "There is no term to add. Give scope, and data for any column that the fit "
+                "did not use."
+            )
+        return terms
+
+    def arguments(self, terms: Sequence[Term]) -> dict[str, Any]:
+        """The arguments of the same kind of fit, with these terms."""
+        arguments, design = dict(self.fit.call.arguments), self.fit.design
+        if self.from_arrays:
+            names = [design.names[column] for column in np.flatnonzero(design.assign == 0)]
+            names += map(label, terms)
+            if absent := [name for name in names if name not in self.table.columns]:
+                raise DataError(f"There is no column {absent[0]!r}; give it in data.")
+            return arguments | {"data": self.table[names]}
+        formula = parse_formula(arguments["formula"])
+        assert formula.lhs is not None
+        offsets = expand_terms(formula, design.source.columns).offsets
+        parts = [*([] if design.intercept else ["0"]), *map(label, terms), *offsets]
+        text = f"{deparse(formula.lhs)} ~ {' + '.join(parts) or 1}"
+        return arguments | {"formula": text, "data": self.table}
+
+    def design(self, terms: Sequence[Term]) -> Design:
+        """The design with these terms, on the rows that are complete for them."""
+        return design_of(self.arguments(terms))
+
+    def refit(self, terms: Sequence[Term]) -> LikelihoodFit:
+        """The same kind of fit, with these terms."""
+        if "terms_fit" in self.fit.call.arguments:
+            raise InputError("A fit with terms_fit cannot gain or lose terms; fit it without.")
+        return _FITTERS[self.fit.call.function](**self.arguments(terms))
+
+    def holding(self, columns: Bools) -> LikelihoodFit:
+        """The fit with these columns also held at zero, under the penalty that it has."""
+        free = ~columns & ~getattr(self.fit, "held", np.False_)
+        arguments = {**self.fit.call.arguments, "terms_fit": list(self.fit.params.index[free])}
+        return _FITTERS[self.fit.call.function](**arguments)
+
+
+def shared_columns(matrix: Floats, other: Floats) -> Bools:
+    """Which columns of a matrix also stand in another that has the same rows."""
+    sizes = np.abs(matrix).max(axis=0)
+    return np.array(
+        [
+            (np.abs(other - column[:, None]).max(axis=0) <= 1e-12 * size).any()
+            for column, size in zip(matrix.T, sizes, strict=True)
+        ],
+        dtype=bool,
+    )
+
+
+def same_outcomes(first: Design, second: Design) -> bool:
+    """Whether two designs have the same responses and weights, row by row."""
+    assert first.response is not None and second.response is not None
+    weights = [
+        np.ones(len(design.rows)) if design.weights is None else design.weights
+        for design in (first, second)
+    ]
+    same_response = np.array_equal(first.response.values, second.response.values)
+    return same_response and np.array_equal(weights[0], weights[1])
+
+
+def describe(fit: LikelihoodFit) -> str:
+    """A fit's formula, or the columns of its matrix."""
+    formula = fit.call.arguments["formula"]
+    return formula if isinstance(formula, str) else " + ".join(fit.design.names)

@@ -8,7 +8,7 @@ import numpy as np
 
 import smallsample as ss
 from benchmarks.harness import Growth, Row, grow, timed
-from smallsample.report.published.ranathunga import TABLE_A_1, grewal_assay
+from smallsample.report.published.ranathunga import MATCHED_ERROR, TABLE_A_1, grewal_assay
 from smallsample.simulation.local import LocalCoverage
 
 
@@ -29,7 +29,7 @@ def run() -> Iterator[Row]:
         seconds=seconds,
         peer_seconds=None,
         difference=float(np.abs(gaps).max()),
-        tolerance=0.006,  # three standard errors of the two matched levels
+        tolerance=3 * 4.4 * 2**0.5 * MATCHED_ERROR,  # three errors, through the matched level
         budget=60,
     )
 

@@ -85,6 +85,10 @@ TABLE_A_1 = {
     1.5: ("0.924437", "0.978760", "0.977689", "1.033684"),
     2.5: ("0.988663", "1.027716", "1.010364", "1.046152"),
 }
+# The spread of the matched level at the thesis's size, for both methods. Most of it comes from
+# which gamma each search picks. Measured by repeating the search 1,000 times on coverages that
+# were estimated from 250,000 runs a point.
+MATCHED_ERROR = 7.3e-4
 
 ROUNDING = "Both are rounding errors, below 3e-13."
 TRIMMING = (
@@ -102,7 +106,7 @@ SEARCH = (
 )
 UNBOUNDED = (
     "An interval is unbounded whenever a slope's own likelihood ratio test is not significant, "
-    "and that is the rate found here. The printed rate is lower."
+    "and that is the rate found here. The printed rate is about a third lower."
 )
 
 
@@ -132,8 +136,8 @@ def studies(settings: StudySettings) -> Iterator[Figure]:
     yield _figure("A.2", "Wald, local minimum coverage", "0.940866", wald.min_coverage, error=error)
     label, own_error = "usual Wald, local minimum coverage", usual["coverage_error"]
     yield _figure("A.2", label, "0.95", usual["coverage"], error=own_error)
-    # The matched level carries the errors of two minima, over a slope that is near -1.
-    yield _figure("A.2", "Wald, matched alpha", "0.06502", wald.matched_alpha, error=1.4 * error)
+    error = _matched_error(wald)
+    yield _figure("A.2", "Wald, matched alpha", "0.06502", wald.matched_alpha, error=error)
     line = Line.of(assay.likelihood, "likelihood")
     yield from _table_2_2(line, settings)
     yield from _table_a_1(line, likelihood, settings)
@@ -221,6 +225,11 @@ def _study(assay: Bioassay, method: str, settings: StudySettings) -> LocalCovera
     return study
 
 
+def _matched_error(study: LocalCoverage) -> float:
+    """The standard error of the difference between the thesis's matched level and a study's."""
+    return MATCHED_ERROR * float(np.sqrt(1 + 40_000 / study.runs))
+
+
 def _table_2_2(line: Line, settings: StudySettings) -> Iterator[Figure]:
     def job(generator: np.random.Generator, count: int, gamma: float) -> dict[str, Any]:
         lower, upper = line.draw(generator, count, gamma).limits(0.0, 1.959964)
@@ -240,8 +249,7 @@ def _table_2_2(line: Line, settings: StudySettings) -> Iterator[Figure]:
 def _table_a_1(line: Line, study: LocalCoverage, settings: StudySettings) -> Iterator[Figure]:
     """The sample's least and greatest values are left out, as they have no usable error."""
     generator, runs = np.random.default_rng(settings.seed), settings.replicates(10_000)
-    # Both sides' matched levels are simulated; d log z / d alpha is -4.4 at 0.05.
-    shared = 4.4 * np.sqrt(2) * np.hypot(study.minima["coverage_error"].iloc[0], 2.2e-4)
+    shared = 4.4 * _matched_error(study)  # d log z / d alpha is -4.4 at 0.05
     for gamma, row in TABLE_A_1.items():
         ratios = line.length_ratios(line.draw(generator, runs, gamma), study.matched_alpha)
         ratios = ratios[np.isfinite(ratios)]

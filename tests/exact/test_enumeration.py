@@ -54,6 +54,14 @@ def test_the_paths_of_large_problems_equal_brute_force(
         assert_counts(enumeration.enumerate_distribution(case, Budget()), brute_force(case))
 
 
+def test_cluster_size_as_a_covariate_equals_brute_force(random_problem, brute_force):
+    rng = np.random.default_rng(6)
+    for _ in range(60):
+        case = random_problem(rng, clustered=True)
+        case = dataclasses.replace(case, nuisance=2 * case.trials[:, None] - rng.integers(2))
+        assert_counts(enumeration.enumerate_distribution(case, Budget()), brute_force(case))
+
+
 def test_matrix_product_keeps_weights_of_any_size():
     rng = np.random.default_rng(0)
     left, right = (rng.uniform(-3000, 3000, (size, 7)) for size in (5, 6))

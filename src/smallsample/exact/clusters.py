@@ -16,7 +16,7 @@ from scipy.special import gammaln
 from smallsample.core.types import Floats, Ints
 from smallsample.exact.cost import Cost
 from smallsample.exact.logspace import log_sum_stack
-from smallsample.exact.problem import log_choose
+from smallsample.exact.problem import Problem, log_choose
 
 _LOG_RANGE = 1380.0  # doubles span a little more than this, on the log scale
 _STACK_CELLS = 1 << 16
@@ -35,26 +35,28 @@ class Window:
         return len(self.counts), len(self.sums)
 
 
-def quadratic_scores(successes: Ints, trials: Ints, *, total_fixed: bool) -> dict[int, Ints]:
+def quadratic_scores(problem: Problem) -> dict[int, Ints]:
     """For each cluster size, small whole numbers to sum in place of ``z (n - z)``.
 
     When the total of z is fixed, adding a multiple of z leaves the reference set as it is, and so
-    do a change of sign and a constant for each cluster. The version with the least observed sum
-    keeps the tables narrow: for rare events in equal clusters it is ``z (z - 1) / 2``.
+    do a change of sign and a constant for each cluster. So does dropping ``z n``, if the cluster
+    size is a nuisance covariate. The version with the least observed sum keeps the tables narrow:
+    for rare events in equal clusters it is ``z (z - 1) / 2``.
     """
-    sizes, copies = np.unique(trials, return_counts=True)
-    largest = int(sizes[-1]) if total_fixed else 0
-    slopes = np.arange(-largest, largest + 1)
-    tilted = sizes - slopes[:, None]  # the score is z (tilted - z), which is concave in z
-    top = np.clip(tilted // 2, 0, sizes)
-    observed = successes @ (trials - successes) - slopes * successes.sum()
-    above_least = observed - np.minimum(0, sizes * (tilted - sizes)) @ copies
-    below_most = (top * (tilted - top)) @ copies - observed
+    successes, keeps_size = problem.successes, int(not problem.fixes(problem.trials))
+    sizes, copies = np.unique(problem.trials, return_counts=True)
+    reach = 0 if problem.strata is None else 2 * int(sizes[-1])
+    slopes = np.arange(-reach, reach + 1)
+    linear = keeps_size * sizes + slopes[:, None]  # the score z (linear - z) is concave in z
+    top = np.clip(linear // 2, 0, sizes)
+    observed = successes @ (keeps_size * problem.trials - successes) + slopes * successes.sum()
+    above_least = observed - np.minimum(0, sizes * (linear - sizes)) @ copies
+    below_most = (top * (linear - top)) @ copies - observed
     flipped, best = divmod(int(np.argmin([above_least, below_most])), len(slopes))
     scores = {}
-    for size in sizes.tolist():
+    for size, coefficient in zip(sizes.tolist(), linear[best].tolist(), strict=True):
         counts = np.arange(size + 1)
-        score = (-1 if flipped else 1) * counts * (size - slopes[best] - counts)
+        score = (-1 if flipped else 1) * counts * (coefficient - counts)
         scores[size] = score - score.min()
     divisor = max(int(np.gcd.reduce(np.concatenate(list(scores.values())))), 1)
     return {size: score // divisor for size, score in scores.items()}

@@ -96,9 +96,7 @@ class _QuadraticSum:
     """The fixed quadratic sum, and how much of it a set of groups can hold."""
 
     def __init__(self, problem: Problem, groups: list[Ints]) -> None:
-        self.scores = quadratic_scores(
-            problem.successes, problem.trials, total_fixed=problem.strata is not None
-        )
+        self.scores = quadratic_scores(problem)
         rows = zip(problem.trials.tolist(), problem.successes.tolist(), strict=True)
         self.total = sum(int(self.scores[size][successes]) for size, successes in rows)
         most = {size: int(score.max()) for size, score in self.scores.items()}

@@ -10,6 +10,7 @@ so the network is small beside the work of counting, and tells the cost of that 
 from __future__ import annotations
 
 import math
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -105,7 +106,9 @@ class _Sweep:
         earlier = 3 * done // 4
         power = math.log(nodes / self.arcs[earlier - 1].ends) / math.log(done / earlier)
         # Growth slows as pruning takes hold, so only half of the recent rate is carried on.
-        return float(nodes * stages * (1 + stages / (4 * done)) ** min(max(power, 0) / 2, 2))
+        growth = (1 + stages / (4 * done)) ** min(max(power, 0) / 2, 2)
+        branching = statistics.median(len(arcs.end) / arcs.ends for arcs in self.arcs[-8:])
+        return float(nodes * stages * growth * max(1, branching / 2))
 
     def advance(self) -> int:
         """Add the next stage, and return its number of arcs."""

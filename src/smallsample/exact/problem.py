@@ -37,6 +37,17 @@ class Problem:
         """The observed statistic, of shape (k,)."""
         return self.successes @ self.target
 
+    def fixes(self, columns: Ints) -> bool:
+        """Whether the sums of these columns follow linearly from the sums that are held fixed."""
+        both = np.column_stack([self.nuisance, columns])
+        if self.strata is not None:
+            _, first, stratum = np.unique(self.strata, return_index=True, return_inverse=True)
+            both = both - both[first[stratum]]
+        scaled = both / np.maximum(np.abs(both).max(axis=0), 1)
+        held = scaled[:, : self.nuisance.shape[1]]
+        rank = np.linalg.matrix_rank(held) if held.size else 0
+        return bool(np.linalg.matrix_rank(scaled) == rank)
+
     def take(self, rows: Ints) -> Problem:
         """The problem made of these rows."""
         return Problem(

@@ -74,13 +74,7 @@ def plainly_degenerate(problem: Problem) -> str | None:
     """Why the statistic has one value, where that can be seen without counting."""
     if problem.strata is not None and problem.successes.sum() in (0, problem.trials.sum()):
         return "every subject has the same outcome"
-    columns = np.column_stack([problem.nuisance, problem.target])
-    if problem.strata is not None:
-        _, first, stratum = np.unique(problem.strata, return_index=True, return_inverse=True)
-        columns = columns - columns[first[stratum]]
-    scaled = columns / np.maximum(np.abs(columns).max(axis=0), 1)
-    others = scaled[:, : problem.nuisance.shape[1]]
-    if np.linalg.matrix_rank(scaled) > (np.linalg.matrix_rank(others) if others.size else 0):
+    if not problem.fixes(problem.target):
         return None
     if problem.strata is not None and np.ptp(problem.strata):
         return "within the strata it is constant, or a combination of the other terms"

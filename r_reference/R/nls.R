@@ -79,13 +79,17 @@ least_squares <- function(problem, estimate, free) {
 # Reweighted least squares is Fisher scoring, so its fixed point maximises the likelihood.
 best_fit <- function(problem, estimate, free = rep(TRUE, length(estimate))) {
   if (!any(free)) return(estimate)
-  for (round in 1:100) {
+  if (problem$family$family == "gaussian") return(least_squares(problem, estimate, free))
+  moved <- Inf
+  for (round in 1:40) {
     previous <- estimate
     estimate <- least_squares(problem, estimate, free)
+    if (!problem$family$validmu(curve_at(problem, estimate))) break
+    before <- moved
     moved <- max(abs(estimate - previous) / pmax(abs(estimate), 1e-300))
-    if (problem$family$family == "gaussian" || moved < 1e-10) break
+    if (moved < 1e-10 || (moved >= before && moved < 1e-6)) return(estimate)
   }
-  estimate
+  stop("reweighted nls did not converge; a mean may be at the edge of its range", call. = FALSE)
 }
 
 solve_problem <- function(model) {
@@ -116,6 +120,8 @@ profile_limit <- function(problem, index, side, alpha) {
   for (distance in c(1:16 / 4, 4 * 1.25^(1:35))) {
     outer <- problem$estimate[[index]] + side * distance * error
     outer <- if (side < 0) max(outer, bound) else min(outer, bound)
+    # A curve can degenerate where a parameter is zero and have a mirrored solution beyond.
+    if (inner * outer < 0) outer <- side * 1e-9 * error
     if (excess(outer) > 0) {
       return(stats::uniroot(excess, sort(c(inner, outer)), tol = 1e-10 * error)$root)
     }

@@ -168,7 +168,7 @@ def count_covered(generator: np.random.Generator, count: int, _: None) -> dict[s
             covered = np.all((band.lower <= truth) & (truth <= band.upper))
             share = np.min((band.upper - band.lower) / (whole.upper - whole.lower))
             rate = (band.accepted or 0) / (band.draws or 1)
-            sums[_name(*key)] += [covered, share, rate, rate**2]
+            sums[_name(*key)] += np.array([covered, share, rate, rate**2])
     return sums
 
 

@@ -38,7 +38,7 @@ class Basis:
         for rows in _blocks(count, matrix[..., 0, :].size):
             block = matrix[..., rows, :] * roots[rows, None]
             stacked: Floats = np.concatenate([triangle, block], axis=-2)
-            triangle = np.linalg.qr(stacked, mode="r")
+            triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
         forward = triangle / np.sqrt(roots @ roots)
         back = invert(forward)
         return cls(matrix @ back, back, forward)

@@ -106,7 +106,7 @@ class NLSFit(Fit):
 
     def region(self, threshold: float) -> Region:
         """The parameters whose scaled deviance is within ``threshold`` of the least."""
-        likelihood, centre = self.model.likelihood, self.params.to_numpy(dtype=np.float64)
+        likelihood, centre = self.model.likelihood, np.asarray(self.params, dtype=np.float64)
         root = likelihood.information_root(centre)
         return deviance_region(
             likelihood.deviance,
@@ -121,7 +121,7 @@ class NLSFit(Fit):
 
     def profile(self, alpha: float) -> Floats:
         if self.exact:
-            return np.repeat(self.params.to_numpy(dtype=np.float64)[:, None], 2, axis=1)
+            return np.repeat(np.asarray(self.params, dtype=np.float64)[:, None], 2, axis=1)
         if self.stored_limits is not None and alpha == 0.05:
             return self.stored_limits
         return profile_limits(self.region(joint_threshold(alpha, 1, self.df_reference)))
@@ -137,7 +137,7 @@ class NLSFit(Fit):
         frame = with_headers(as_frame(new_data), self.model.covariates)
         curve = self.model.likelihood.curve
         values, jacobian = curve.gradients(
-            self.params.to_numpy(dtype=np.float64)[None], self.curve_inputs(frame)
+            np.asarray(self.params, dtype=np.float64)[None], self.curve_inputs(frame)
         )
         missing = frame[list(self.model.covariates)].isna().to_numpy().any(axis=1)
         missing |= np.isnan(values[0])

@@ -72,6 +72,11 @@ class Fit(Result):
     @property
     def pvalues(self) -> pd.Series[float]:
         """Two-sided p-values for a coefficient of zero."""
+        return self.wald_pvalues
+
+    @property
+    def wald_pvalues(self) -> pd.Series[float]:
+        """The p-values of ``tvalues``, even where ``pvalues`` has those of a better test."""
         below, df = -np.abs(self.tvalues.to_numpy()), self.df_reference
         return self.labelled(2 * (special.ndtr(below) if df is None else special.stdtr(df, below)))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,10 +42,22 @@ class Contrasts:
         zeros = np.zeros(len(rows))
         return cls(tuple(map(str, labels)), rows, zeros, zeros, tuple(notes))
 
+    @classmethod
+    def join(cls, parts: list[Contrasts], width: int) -> Contrasts:
+        """Several families, each on ``width`` coefficients, as one."""
+        parts = parts or [cls.of((), np.empty((0, width)))]
+        return cls(
+            tuple(label for part in parts for label in part.labels),
+            np.vstack([part.rows for part in parts]),
+            np.concatenate([part.constants for part in parts]),
+            np.concatenate([part.nulls for part in parts]),
+            tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        )
+
 
 def read_contrasts(given: Any, fit: Fit) -> Contrasts:
     """The family that ``given`` describes; see ``simultaneous`` for its forms."""
-    family = _read(given, fit)
+    family = _read(given, [str(name) for name in fit.params.index], fit)
     check_count_of_contrasts(len(family.labels))
     if not family.labels:
         raise InputError("The family of contrasts is empty.")
@@ -55,11 +67,15 @@ def read_contrasts(given: Any, fit: Fit) -> Contrasts:
     return family
 
 
-def _read(given: Any, fit: Fit) -> Contrasts:
-    names = [str(name) for name in fit.params.index]
+def read_named_rows(given: Any, names: Sequence[str]) -> Contrasts:
+    """Text, vectors or a table, as rows over any named quantities, such as a factor's levels."""
+    return _read(given, list(names), None)
+
+
+def _read(given: Any, names: list[str], fit: Fit | None) -> Contrasts:
     if given is None:
         return Contrasts.of(names, np.eye(len(names)))
-    if isinstance(given, Comparisons):
+    if isinstance(given, Comparisons) and fit is not None:
         return _comparisons(given, fit)
     if isinstance(given, str):
         return _expression(given, names)
@@ -69,11 +85,13 @@ def _read(given: Any, fit: Fit) -> Contrasts:
         return _table(given, names)
     if isinstance(given, Mapping):
         check_count_of_contrasts(len(given))
-        return _join([_named(str(label), item, fit) for label, item in given.items()], len(names))
+        return Contrasts.join(
+            [_named(str(label), item, names, fit) for label, item in given.items()], len(names)
+        )
     if pd.api.types.is_list_like(given) and np.ndim(np.asarray(given, dtype=object)) == 1:
         check_count_of_contrasts(len(given))
         if not len(given) or any(isinstance(item, str | Comparisons) for item in given):
-            return _join([_read(item, fit) for item in given], len(names))
+            return Contrasts.join([_read(item, names, fit) for item in given], len(names))
     rows = _matrix(given, names)
     return Contrasts.of(range(1, len(rows) + 1), rows)
 
@@ -89,22 +107,11 @@ def _comparisons(spec: Comparisons, fit: Fit) -> Contrasts:
     return Contrasts.of(labels, np.pad(rows, ((0, 0), (0, len(fit.params) - rows.shape[1]))), notes)
 
 
-def _named(label: str, item: Any, fit: Fit) -> Contrasts:
-    part = _read(item, fit)
+def _named(label: str, item: Any, names: list[str], fit: Fit | None) -> Contrasts:
+    part = _read(item, names, fit)
     if item is None or len(part.labels) != 1:
         raise InputError(f"{label!r} must name one contrast: an expression or a vector.")
     return Contrasts((label,), part.rows, part.constants, part.nulls, part.notes)
-
-
-def _join(parts: list[Contrasts], width: int) -> Contrasts:
-    parts = parts or [Contrasts.of((), np.empty((0, width)))]
-    return Contrasts(
-        tuple(label for part in parts for label in part.labels),
-        np.vstack([part.rows for part in parts]),
-        np.concatenate([part.constants for part in parts]),
-        np.concatenate([part.nulls for part in parts]),
-        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
-    )
 
 
 def _expression(text: str, names: list[str]) -> Contrasts:

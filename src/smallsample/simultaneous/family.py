@@ -74,6 +74,12 @@ class SimultaneousIntervals(Result):
         """Each estimate's distance from its null value, in standard errors."""
         return (self.link_estimate - self.null) / self.std_error
 
+    def cov_contrasts(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates, on the link scale."""
+        rows = np.where(np.isnan(self.link_estimate)[:, None], np.nan, self.contrasts.to_numpy())
+        covariance = rows @ wald_covariance(self.call.arguments["fit"]) @ rows.T
+        return pd.DataFrame(covariance, self.contrasts.index, self.contrasts.index)
+
     def link_limits(self) -> tuple[Floats, Floats]:
         """The lower and upper limits on the link scale."""
         below = np.inf if self.alternative == "less" else self.critical_value

@@ -13,7 +13,7 @@ from scipy import special
 from smallsample.core.checks import check_alpha, check_choice, check_count
 from smallsample.core.plotting import axes, literal
 from smallsample.core.record import record
-from smallsample.core.types import Floats
+from smallsample.core.types import Bools, Floats, Ints
 from smallsample.data import as_frame
 from smallsample.errors import InputError
 from smallsample.formula.columns import with_headers
@@ -109,13 +109,20 @@ class GLMMFit(LikelihoodFit):
         effects = self.cluster_effects["effect"].to_numpy()
         if new_data is None:
             return np.asarray(effects[self.clusters.codes])
+        positions = self._positions(new_data)
+        return np.where(positions < 0, 0.0, effects[positions])
+
+    def knows(self, new_data: Any) -> Bools:
+        """Which new rows belong to a cluster that was fitted."""
+        return self._positions(new_data) >= 0
+
+    def _positions(self, new_data: Any) -> Ints:
         columns = random_intercept(self.call.arguments["formula"])[1]
         table = with_headers(as_frame(new_data), columns)
         if not set(columns) <= set(table.columns):
-            return np.zeros(len(table))
+            return np.full(len(table), -1)
         labels = joint_labels([table[name] for name in columns])
-        positions = self.clusters.labels.get_indexer(pd.Index(labels))
-        return np.where(positions < 0, 0.0, effects[positions])
+        return self.clusters.labels.get_indexer(pd.Index(labels))
 
     def simulate(self, replicates: int = 1, *, seed: int | np.random.Generator = 0) -> Floats:
         """New counts for the fitted rows, with new cluster effects: shape (replicates, rows).

@@ -1,0 +1,212 @@
+"""``lme4::glmer``, for one random intercept."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from smallsample.compat import generics
+from smallsample.compat.arguments import (
+    NO_CONTRASTS,
+    NO_TRACE,
+    STARTS,
+    alpha_of,
+    control_list,
+    is_default,
+    match_arg,
+    r_function,
+    read_control,
+    unsupported,
+)
+from smallsample.compat.families import gaussian, read_family
+from smallsample.compat.fits import (
+    Model,
+    Summary,
+    coefficient_table,
+    limits_table,
+    native_fit,
+    summary_of,
+)
+from smallsample.compat.frames import na_pass, read_input
+from smallsample.compat.results import Readers, RList
+from smallsample.core.checks import check_choice
+from smallsample.data import as_frame
+from smallsample.errors import DataError, InputError
+from smallsample.formula import split_random_effects
+from smallsample.models.clustered import glmm
+from smallsample.models.clustered.glmm_fit import GLMMFit
+from smallsample.models.nested import parameter_count
+
+_NO_BOOTSTRAP = "there is no bootstrap"
+
+
+class Glmer(Model):
+    """The result of :func:`glmer`. R's slots ``fit@beta`` and ``fit@theta`` are fields."""
+
+    READERS: ClassVar[Readers] = {
+        "beta": lambda fit: fixef(fit).to_numpy(),
+        "theta": lambda fit: fit.native.sigma,
+    }
+
+
+@r_function()
+def glmerControl(
+    optimizer: Any = None, *, optCtrl: Any = None, tolPwrss: float = 1e-7, calc_derivs: bool = True
+) -> RList:
+    """lme4's choice of solver. It has no effect, as fits are always solved tightly."""
+    return control_list(locals())
+
+
+@r_function(
+    STARTS | {"contrasts": NO_CONTRASTS, "verbose": NO_TRACE, "devFunOnly": "the model is fitted"},
+    keeps_call=True,
+)
+def glmer(
+    formula: str,
+    data: Any = None,
+    family: Any = gaussian,
+    control: Any = None,
+    start: Any = None,
+    verbose: int = 0,
+    nAGQ: int = 1,
+    subset: Any = None,
+    weights: Any = None,
+    na_action: Any = None,
+    offset: Any = None,
+    contrasts: Any = None,
+    mustart: Any = None,
+    etastart: Any = None,
+    devFunOnly: bool = False,
+) -> Glmer:
+    """A binomial or Poisson model with a random intercept, by default with Laplace's rule."""
+    options = read_family(family)
+    check_choice("glmer's family", options["family"], ("binomial", "poisson"))
+    read_control("control", control, glmerControl)
+    if is_default(nAGQ, 0):
+        raise unsupported("nAGQ=0", "use 1 or more")
+    columns = {"weights": weights, "offset": offset}
+    given = read_input(formula, data, columns, subset=subset, na_action=na_action)
+    return Glmer({"data": given.data}, given.fit(glmm, options | {"nodes": nAGQ}))
+
+
+def _mixed(model: Any) -> tuple[GLMMFit, str]:
+    """The native fit, and the name of its grouping factor."""
+    fit = native_fit("The model", model)
+    if not isinstance(fit, GLMMFit):
+        raise InputError(f"This needs a fit by glmer(), and was given: {fit.title}.")
+    return fit, split_random_effects(fit.call.arguments["formula"])[1][0][1]
+
+
+@r_function()
+def fixef(object: Glmer, add_dropped: bool = False) -> "pd.Series[float]":
+    """The fixed effects."""
+    fit, _ = _mixed(object)
+    return fit.params[add_dropped | ~fit.aliased].copy()
+
+
+@r_function()
+def ranef(object: Glmer, condVar: bool = True) -> dict[str, pd.DataFrame]:
+    """The conditional modes, by grouping factor, with their variances in ``attrs["postVar"]``."""
+    fit, group = _mixed(object)
+    table = fit.cluster_effects["effect"].to_frame("(Intercept)").copy()
+    if condVar:
+        table.attrs["postVar"] = (fit.cluster_effects["std_error"] ** 2).tolist()
+    return {group: table}
+
+
+@r_function()
+def VarCorr(x: Glmer) -> pd.DataFrame:
+    """The variance of the random intercept, as R's ``as.data.frame(VarCorr(x))``."""
+    fit, group = _mixed(x)
+    row = {"grp": group, "var1": "(Intercept)", "var2": None}
+    return pd.DataFrame([row | {"vcov": fit.sigma**2, "sdcor": fit.sigma}], index=[1])
+
+
+def criteria(fit: GLMMFit) -> dict[str, float]:
+    """The figures that lme4 prints for comparing fits."""
+    bic = parameter_count(fit) * math.log(fit.nobs) - 2 * fit.llf
+    return {"AIC": fit.aic, "BIC": bic, "logLik": fit.llf, "deviance": -2 * fit.llf}
+
+
+@generics.coef.register(Glmer)
+@r_function(name="coef")
+def _coef(object: Glmer) -> dict[str, pd.DataFrame]:
+    ((group, effects),), fixed = ranef(object, condVar=False).items(), fixef(object)
+    table = pd.DataFrame({"(Intercept)": 0.0} | fixed.to_dict(), index=effects.index)
+    table["(Intercept)"] += effects["(Intercept)"]
+    return {group: table}
+
+
+@generics.summary.register(Glmer)
+@r_function(name="summary")
+def _summary(object: Glmer) -> Summary:
+    fit, group = _mixed(object)
+    fields: dict[str, Any] = {"logLik": fit.llf, "family": fit.family, "link": fit.link}
+    fields |= {"ngrps": pd.Series({group: fit.n_clusters}), "sigma": 1.0}
+    fields |= {"vcov": generics.vcov(object, complete=False), "varcor": VarCorr(object)}
+    fields["AICtab"] = pd.Series(criteria(fit) | {"df.resid": fit.nobs - parameter_count(fit)})
+    return summary_of(object, coefficient_table(fit), fields)
+
+
+@generics.confint.register(Glmer)
+@r_function(
+    dict.fromkeys(("nsim", "boot_type", "FUN"), _NO_BOOTSTRAP)
+    | {"zeta": "limits are roots of the profile"},
+    name="confint",
+)
+def _confint(
+    object: Glmer,
+    parm: Any = None,
+    level: float = 0.95,
+    method: str = "profile",
+    zeta: Any = None,
+    nsim: int = 500,
+    boot_type: str = "perc",
+    FUN: Any = None,
+    quiet: bool = False,
+    oldNames: bool = True,
+) -> pd.DataFrame:
+    (fit, group), alpha = _mixed(object), alpha_of(level)
+    method = match_arg("method", method, ("profile", "Wald")).lower()
+    sigma = fit.sigma_conf_int(alpha).tolist() if method == "profile" else [np.nan, np.nan]
+    label = ".sig01" if oldNames else f"sd_(Intercept)|{group}"
+    fixed = fit.conf_int(alpha, method).loc[~fit.aliased]
+    if isinstance(parm, str):
+        parm = {"beta_": list(fixed.index), "theta_": label}.get(parm, parm)
+    limits = pd.concat([pd.DataFrame([sigma], [label], fixed.columns), fixed])
+    return limits_table(limits, parm, level)
+
+
+@generics.predict.register(Glmer)
+@r_function(
+    dict.fromkeys(("ReForm", "REForm", "REform"), "write re_form")
+    | dict.fromkeys(("newparams", "random_only", "terms"), "use fixef() and ranef()")
+    | {"na_action": "a row with a missing value is predicted as NaN"},
+    name="predict",
+)
+def _predict(
+    object: Glmer,
+    newdata: Any = None,
+    newparams: Any = None,
+    re_form: Any = None,
+    ReForm: Any = None,
+    REForm: Any = None,
+    REform: Any = None,
+    random_only: bool = False,
+    terms: Any = None,
+    type: str = "link",
+    allow_new_levels: bool = False,
+    na_action: Any = na_pass,
+) -> "pd.Series[float]":
+    fit, scale = _mixed(object)[0], match_arg("type", type, ("link", "response"))
+    if re_form is None:
+        if newdata is not None and not allow_new_levels and not fit.knows(as_frame(newdata)).all():
+            raise DataError(
+                "newdata has a cluster that was not fitted, or no cluster column. Pass "
+                "allow_new_levels=True, or re_form='~0' for no cluster effects."
+            )
+        return fit.predict(newdata, scale)
+    if str(re_form).replace(" ", "") not in ("~0", "NA", "nan", "<NA>"):
+        raise unsupported(f"re_form={re_form!r}", "use None for the cluster effects, or '~0'")
+    return fit.predict(newdata, scale, kind="typical")

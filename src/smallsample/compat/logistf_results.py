@@ -1,0 +1,120 @@
+"""The result of ``logistf``, ``flic`` and ``flac``, and the generics that read it."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from smallsample.compat import generics
+from smallsample.compat.arguments import alpha_of, pick, r_function
+from smallsample.compat.fits import LINEAR_READERS, Model, by_row
+from smallsample.compat.results import Readers, RList
+from smallsample.models import influence
+from smallsample.models.extensions import FlacFit, FlicFit
+from smallsample.models.extensions.likelihoods import inner_fit, problem_of, ratio_test
+from smallsample.models.glm import GLMFit
+
+_PROFILE, _WALD = "Profile Likelihood", "Wald"
+
+
+def overall_test(fit: Any) -> tuple[int, float]:
+    """The degrees of freedom and the likelihood-ratio statistic of all slopes."""
+    return ratio_test(fit, fit.design.assign > 0)
+
+
+def _log_likelihoods(model: RList) -> "pd.Series[float]":
+    null = inner_fit(model.native).llf - overall_test(model.native)[1] / 2
+    return pd.Series({"full": model.native.llf, "null": null})
+
+
+def _methods(model: RList) -> "pd.Series[str]":
+    fit = model.native
+    wald = not model.pl or fit.params.index.isin(getattr(fit, "unprofiled", []))
+    methods = pd.Series(np.where(wald, _WALD, _PROFILE), fit.params.index)
+    wanted = methods.index.isin(pick("plconf", model.plconf, model.terms)) | (methods == _WALD)
+    return methods.where(wanted & ~problem_of(fit).aliased, "-")
+
+
+def _limits(model: RList, alpha: float) -> pd.DataFrame:
+    limits: pd.DataFrame = model.native.conf_int(alpha, "profile" if model.pl else "wald")
+    return limits.where(model.method_ci != "-", axis=0)
+
+
+def _p_values(model: RList) -> "pd.Series[float]":
+    fit, given = model.native, model.method_ci != "-"
+    if not model.pl:
+        p_values = fit.wald_pvalues
+    elif isinstance(fit, GLMFit):
+        p_values = {name: fit.test(name).p_value for name in given.index[given]}
+    else:
+        p_values = fit.pvalues
+    return pd.Series(p_values, given.index, dtype=float).where(given)
+
+
+def _is_penalised(model: RList) -> bool:
+    return not isinstance(model.native, GLMFit | FlacFit)
+
+
+def _hat_diagonal(model: RList) -> "pd.Series[float]":
+    return by_row(model.native, influence.leverages(getattr(model.native, "firth", model.native)))
+
+
+class Logistf(Model):
+    """The result of :func:`logistf`, :func:`flic` or :func:`flac`."""
+
+    READERS: ClassVar[Readers] = {
+        **{name: LINEAR_READERS[name] for name in ("coefficients", "linear.predictors", "formula")},
+        "terms": lambda model: list(model.native.params.index),
+        "var": lambda model: model.native.covariance,
+        "df": lambda model: overall_test(model.native)[0],
+        "loglik": _log_likelihoods,
+        "n": lambda model: float(problem_of(model.native).outcome.weights.sum()),
+        "y": lambda model: by_row(model.native, problem_of(model.native).outcome.y),
+        "predict": lambda model: model.native.predict(),
+        "hat.diag": _hat_diagonal,
+        "firth": _is_penalised,
+        "flic": lambda model: isinstance(model.native, FlicFit),
+        "method": lambda model: "Penalized ML" if _is_penalised(model) else "Standard ML",
+        "conflev": lambda model: 1 - model.alpha,
+        "method.ci": _methods,
+        "ci.lower": lambda model: _limits(model, model.alpha)["lower"],
+        "ci.upper": lambda model: _limits(model, model.alpha)["upper"],
+        "prob": _p_values,
+    }
+
+    def with_fit(self, native: Any, changes: dict[str, Any] | None = None) -> "Logistf":
+        """Another native fit, with this one's data, level and kind of limits."""
+        return Logistf(self._fields | (changes or {}), native)
+
+    def _table(self) -> pd.DataFrame:
+        columns = {"coef": self.coefficients, "se(coef)": self.native.bse}
+        columns |= {f"lower {self.conflev:g}": self.ci_lower}
+        columns |= {f"upper {self.conflev:g}": self.ci_upper}
+        return pd.DataFrame(columns | {"p": self.prob, "method": self.method_ci})
+
+
+@generics.summary.register(Logistf)
+@r_function(name="summary")
+def _summary(object: Logistf) -> Logistf:
+    """As in R, the fit itself, which prints as its table."""
+    return object
+
+
+@generics.confint.register(Logistf)
+@r_function(name="confint")
+def _confint(
+    object: Logistf, parm: Any = None, level: float | None = None, exp: bool = False
+) -> pd.DataFrame:
+    """The limits at ``level``, which is by default that of the fit."""
+    alpha = object.alpha if level is None else alpha_of(level)
+    limits = _limits(object, alpha).loc[pick("parm", parm, object.terms)]
+    limits.columns = [f"{side} {100 * (1 - alpha):g}%" for side in ("Lower", "Upper")]
+    return limits.apply(np.exp) if exp else limits
+
+
+@generics.extractAIC.register(Logistf)
+@r_function({"scale": "the dispersion is 1"}, name="extractAIC")
+def _extract_aic(fit: Logistf, scale: float = 0, k: float = 2) -> tuple[int, float]:
+    """The criterion relative to the model with only an intercept; smaller is better."""
+    df, statistic = overall_test(fit.native)
+    return df, k * df - statistic

@@ -1,0 +1,162 @@
+"""logistf's tests of coefficients and terms, and its selection of terms."""
+
+from typing import Any
+
+import pandas as pd
+
+from smallsample.compat import generics
+from smallsample.compat.arguments import OWN_START, match_arg, pick, r_function, read_control
+from smallsample.compat.fits import native_fit
+from smallsample.compat.glm_tables import term_table
+from smallsample.compat.logistf_fits import check_data, logistf_control, logistf_mod_control
+from smallsample.compat.logistf_results import Logistf, overall_test
+from smallsample.compat.results import RCall, RList, Table
+from smallsample.errors import InputError
+from smallsample.formula import parse_formula
+from smallsample.formula.terms import expand_terms
+from smallsample.models import extensions
+from smallsample.models.extensions.likelihoods import inner_fit
+from smallsample.models.extensions.scope import Model as TermModel
+from smallsample.models.extensions.scope import columns_of
+from smallsample.models.glm import GLMFit
+
+FROM_THE_FIT = "that of the fit is used"
+_ONLY_RATIOS = {"test": "the test is the penalised likelihood ratio"}
+_NO_WORK = {"printwork": "trace prints the steps"}
+
+
+def logistf_fit(name: str, model: Any) -> Any:
+    """The native fit behind a result of ``logistf``, ``flic`` or ``flac``."""
+    if not isinstance(model, Logistf):
+        raise InputError(f"{name} must be a fit from logistf(), not a {type(model).__name__}.")
+    return model.native
+
+
+def check_firth(model: Logistf, firth: bool | None) -> None:
+    """Refuse a ``firth`` argument that is not the fit's own."""
+    if firth is not None and bool(firth) != model.firth:
+        raise InputError(f"firth={firth} does not match the fit; fit with the same value.")
+
+
+def coefficients_of(fit: Any, formula: str, *, with_intercept: bool) -> list[str]:
+    """The coefficients of the terms in a formula such as ``"~ a + b - 1"``, in R's order."""
+    chosen = columns_of(fit.design, TermModel.of(fit).own(formula))
+    if with_intercept and expand_terms(parse_formula(formula), fit.design.source.columns).intercept:
+        chosen = chosen | (fit.design.assign == 0)
+    return list(fit.params.index[chosen])
+
+
+@r_function({"beta0": OWN_START, "weights": FROM_THE_FIT, "modcontrol": FROM_THE_FIT})
+def logistftest(
+    object: Logistf,
+    test: Any = None,
+    values: Any = None,
+    firth: bool | None = None,
+    beta0: Any = None,
+    weights: Any = None,
+    control: Any = None,
+    modcontrol: Any = None,
+) -> RList:
+    """The likelihood-ratio test that coefficients have given values, by default all slopes at 0.
+
+    ``test`` is a formula, which includes the intercept unless it has ``- 1``, or positions from 1.
+    ``values`` are in the order of the fit's coefficients.
+    """
+    fit = logistf_fit("object", object)
+    check_firth(object, firth)
+    read_control("control", control, logistf_control)
+    if isinstance(test, str) and "~" in test:
+        test = coefficients_of(fit, test, with_intercept=True)
+    names = (
+        None if test is None else sorted(pick("test", test, object.terms), key=object.terms.index)
+    )
+    found, full = fit.test(names, values=values), inner_fit(fit).llf
+    fields = {"testcov": pd.Series(found.null, dtype=float).reindex(object.terms)}
+    fields["loglik"] = pd.Series({"full": full, "null": full - found.statistic / 2})
+    return RList({**fields, "df": found.df, "prob": found.p_value, "method": object.method}, found)
+
+
+@generics.anova.register(Logistf)
+@r_function(name="anova")
+def _anova(
+    object: Logistf, fit2: Any = None, formula: str | None = None, method: str = "nested"
+) -> RList:
+    fit, method = object.native, match_arg("method", method, ("nested", "PLR"))
+    if (fit2 is None) == (formula is None):
+        raise InputError("Give fit2, or a formula with the terms to leave out.")
+    others = [] if fit2 is None else [native_fit("fit2", fit2)]
+    plain = isinstance(fit, GLMFit)  # without a penalty the two methods are the same
+    found = extensions.anova(fit, *others, drop=formula, method="nested" if plain else method)
+    row, larger = found.to_frame().iloc[-1], max(overall_test(item) for item in (fit, *others))[1]
+    ratios = found.ratios or (larger, larger - row["statistic"])
+    fields = {"chisq": row["statistic"], "df": abs(int(row["df"])), "pval": row["p_value"]}
+    fields |= {"method": method, "model1": found.models[0], "model2": found.models[1]}
+    return RList(fields | {"PLR1": ratios[0], "PLR2": ratios[1]}, found)
+
+
+def _ratio_table(found: extensions.TermTests) -> Table:
+    table = term_table(found, {"statistic": "ChiSq", "df": "df", "p_value": "P-value"})
+    return Table.of(table.drop(index="<none>", errors="ignore"), found)
+
+
+@generics.drop1.register(Logistf)
+@r_function(_ONLY_RATIOS, name="drop1")
+def _drop1(object: Logistf, scope: Any = None, data: Any = None, test: str = "PLR") -> Table:
+    check_data(object, data)
+    terms = object.native.design.terms if scope is None else scope
+    return _ratio_table(extensions.drop1(object.native, terms))
+
+
+@generics.add1.register(Logistf)
+@r_function(_ONLY_RATIOS, name="add1")
+def _add1(object: Logistf, scope: Any = None, data: Any = None, test: str = "PLR") -> Table:
+    table = object.data if data is None else data
+    return _ratio_table(extensions.add1(object.native, scope, data=table))
+
+
+def _selected(start: Logistf, found: extensions.Selection, trace: bool, pl: bool) -> Logistf:
+    """The final fit, with the steps at ``selection`` and a call that ``update`` can use."""
+    if trace:
+        print(found.summary())
+    own, (function, arguments) = found.fit.call.arguments, start.call
+    modcontrol = logistf_mod_control(start.modcontrol.tau, own.get("terms_fit"))
+    if isinstance(arguments.get("formula"), str):
+        arguments = {**arguments, "formula": own["formula"], "modcontrol": modcontrol}
+        arguments |= {"offset": own["offset"]} | ({"plconf": None} if start.plconf else {})
+    changes = {"call": RCall(function, arguments), "modcontrol": modcontrol}
+    return start.with_fit(found.fit, changes | {"selection": found, "pl": pl, "plconf": None})
+
+
+@r_function(_NO_WORK)
+def backward(
+    object: Logistf,
+    scope: Any = None,
+    data: Any = None,
+    steps: int = 1000,
+    slstay: float = 0.05,
+    trace: bool = True,
+    printwork: bool = False,
+    full_penalty: bool = False,
+) -> Logistf:
+    """Remove terms, one at a time, while a p-value is above ``slstay``."""
+    fit = logistf_fit("object", object)
+    check_data(object, data)
+    found = extensions.backward(fit, scope, alpha=slstay, steps=steps, full_penalty=full_penalty)
+    return _selected(object, found, trace, object.pl)
+
+
+@r_function(_NO_WORK)
+def forward(
+    object: Logistf,
+    scope: Any = None,
+    data: Any = None,
+    steps: int = 1000,
+    slentry: float = 0.05,
+    trace: bool = True,
+    printwork: bool = False,
+    pl: bool = True,
+) -> Logistf:
+    """Add terms, one at a time, while a p-value is below ``slentry``."""
+    fit, table = logistf_fit("object", object), object.data if data is None else data
+    found = extensions.forward(fit, scope, data=table, alpha=slentry, steps=steps)
+    return _selected(object, found, trace, pl)

@@ -1,0 +1,39 @@
+"""The weighted least-squares problem that a generalised linear fit solves at its estimate."""
+
+import numpy as np
+
+from smallsample.core.types import Floats
+from smallsample.models.generalised import GeneralisedFit
+from smallsample.numerics.rank import aliased_columns
+
+
+def working_weights(fit: GeneralisedFit) -> Floats:
+    """Each row's expected information about its linear predictor; 0 where that is infinite."""
+    problem, eta = fit.problem, fit.linear_predictor()
+    finite = np.isfinite(eta)
+    expected = problem.family.pointwise(np.where(finite, eta, 0.0), problem.outcome.y).expected
+    return np.where(finite, problem.outcome.weights * expected, 0.0)
+
+
+def working_residuals(fit: GeneralisedFit) -> Floats:
+    """Each row's residual on the link scale; NaN where the linear predictor is infinite."""
+    link, eta = fit.problem.family.link, fit.linear_predictor()
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return (fit.problem.outcome.y - link.inverse(eta)) / link.slope(eta)
+
+
+def leverages(fit: GeneralisedFit) -> Floats:
+    """The diagonal of the hat matrix."""
+    weighted = _weighted(fit)
+    basis = np.linalg.qr(weighted[:, ~aliased_columns(weighted)])[0]
+    return np.asarray((basis**2).sum(axis=1))
+
+
+def log_information(fit: GeneralisedFit) -> float:
+    """The log determinant of the expected information, at unit dispersion."""
+    with np.errstate(divide="ignore"):
+        return 2 * float(np.log(np.abs(np.linalg.qr(_weighted(fit), mode="r").diagonal())).sum())
+
+
+def _weighted(fit: GeneralisedFit) -> Floats:
+    return fit.problem.matrix * np.sqrt(working_weights(fit))[:, None]

@@ -36,7 +36,7 @@ def function_entry(name: str, function: Any) -> str:
 
 
 def class_entry(name: str, kind: type) -> str:
-    parent = next(base for base in kind.__mro__[1:] if base is Result or base.__name__ in dir(ss))
+    parent = next(base for base in kind.__mro__[1:] if base.__name__ in dir(ss))
     inherited = {*dir(parent), *(field.name for field in dataclasses.fields(parent))}
     fields = [
         f"`{field.name}`" for field in dataclasses.fields(kind) if field.name not in inherited
@@ -67,7 +67,7 @@ def page() -> str:
         "## Functions\n",
         *(function_entry(name, item) for name, item in public.items() if inspect.isfunction(item)),
         "## Results\n",
-        *(class_entry(name, kind) for name, kind in classes.items() if issubclass(kind, Result)),
+        *(class_entry(name, kind) for name, kind in classes.items() if Result in kind.__mro__[1:]),
         "## Errors and warnings\n",
         "\n".join(["| Name | Kind of | Meaning |", "|---|---|---|", *problems, ""]),
     ]

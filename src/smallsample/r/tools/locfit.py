@@ -242,13 +242,20 @@ def band(
     method: str | None = None,
     scale: str = "response",
     alpha: float = 0.05,
+    rank: int | None = None,
+    sampler: str = "boundary",
+    draws: int | None = None,
+    seed: int = 0,
 ) -> Band:
     """``smallsample.band`` for the tube methods, computed by locfit.
 
     For a model that locfit cannot fit, R only solves the tube formula, and a note says so.
     """
     method = check_choice("In R, method", "tube" if method is None else method, _TYPES)
-    ours = native_band(fit, over, at=at, points=points, method=method, scale=scale, alpha=alpha)
+    ours = native_band(
+        fit, over, at=at, points=points, method=method, scale=scale, alpha=alpha,
+        rank=rank, sampler=sampler, draws=draws, seed=seed,
+    )  # fmt: skip
     engine = REngine.of("locfit", PACKAGES)
     if _redoes(ours.call):
         answer = _ask(ours.call)

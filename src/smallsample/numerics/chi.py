@@ -71,6 +71,8 @@ def chi_expectation(
             ``"exponential"`` also widens the range each time (3.4.4).
         max_points: Refinement stops, with a warning, before it would pass this many points.
     """
+    if not callable(function):
+        raise InputError(f"function must be callable, not {type(function).__name__}.")
     df, tolerance = _check_df(df), check_number("tolerance", tolerance)
     widen = check_choice("procedure", procedure, ("simple", "exponential")) == "exponential"
     if not SMALLEST_TOLERANCE <= tolerance < 1:

@@ -209,7 +209,7 @@ def _columns(table: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
 
 def _pair(labels: pd.Series[Any], chosen: Sequence[Any] | None) -> list[Any]:
     present = labels.dropna().drop_duplicates().tolist()
-    pair = present if chosen is None else list(chosen)
+    pair = present if chosen is None else np.ravel(np.array(chosen, dtype=object)).tolist()
     if len(pair) != 2 or pair[0] == pair[1] or any(name not in present for name in pair):
         raise DataError(
             f"A bioassay compares two compounds, and the column {labels.name!r} has "

@@ -25,6 +25,10 @@ class Reply:
     """Elapsed time measured inside R, without conversion either way."""
 
 
+# Scripts that build on another, and not on common.R alone.
+_EXTENDS = {"logistf_curves": "logistf_terms"}
+
+
 class _Session:
     """R, with each script of ``r_reference/R`` loaded once into an environment of its own."""
 
@@ -59,8 +63,8 @@ class _Session:
     def _environment(self, script: str) -> Any:
         if script not in self._scripts:
             base = self._rinterface.baseenv
-            top = script in ("common", "session")
-            parent = self._rinterface.globalenv if top else self._environment("common")
+            top, above = script in ("common", "session"), _EXTENDS.get(script, "common")
+            parent = self._rinterface.globalenv if top else self._environment(above)
             environment = base["new.env"](parent=parent)
             code = base["parse"](text=to_r(script_text(script)), **{"keep.source": to_r(False)})
             base["eval"](code, environment)

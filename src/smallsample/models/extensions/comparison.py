@@ -148,13 +148,18 @@ def _nested(fit: LikelihoodFit, dropped: Bools) -> dict[str, Any]:
     }
 
 
+def by_size(fits: Sequence[LikelihoodFit]) -> list[LikelihoodFit]:
+    """The fits, from the one with most coefficients to the one with fewest."""
+    return sorted(fits, key=lambda fit: -(~problem_of(fit).aliased).sum())
+
+
 def _between(fits: Sequence[LikelihoodFit], method: str) -> dict[str, Any]:
     if len(fits) > 2:
         raise InputError(f"Penalised fits are compared two at a time, not {len(fits)}.")
-    larger, smaller = sorted(fits, key=lambda fit: -(~problem_of(fit).aliased).sum())
+    larger, smaller = by_size(fits)
     models = {"models": (describe(larger), describe(smaller))}
     if method == "nested":
-        return _nested(larger, _left_out(larger, smaller)) | models
+        return _nested(larger, left_out(larger, smaller)) | models
     (more, first), (fewer, second) = _against_intercept(larger), _against_intercept(smaller)
     if more == fewer:
         raise InputError("The models have equally many slopes, so no test compares them.")
@@ -169,7 +174,7 @@ def _between(fits: Sequence[LikelihoodFit], method: str) -> dict[str, Any]:
     }
 
 
-def _left_out(larger: LikelihoodFit, smaller: LikelihoodFit) -> Bools:
+def left_out(larger: LikelihoodFit, smaller: LikelihoodFit) -> Bools:
     """The columns of the larger model that the smaller does not fit."""
     big, small = (problem_of(fit) for fit in (larger, smaller))
     kept = shared_columns(big.design.matrix, small.matrix)

@@ -190,7 +190,8 @@ def flic(
     shift = solve(
         ones, outcome.y, outcome.weights, first.linear_predictor(), problem.family, method="ml"
     )
-    estimates = first.params.to_numpy()[~problem.aliased] + intercept * shift.coefficients[0, 0]
+    estimates = np.array(first.params[~problem.aliased], dtype=np.float64)
+    estimates[intercept] += shift.coefficients[0, 0]
     point, back = (likelihood.basis.forward @ estimates)[None], likelihood.basis.back
     params, covariance = problem.label(estimates, back @ likelihood.covariance(point)[0] @ back.T)
     fit = FlicFit(

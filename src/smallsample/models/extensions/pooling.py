@@ -237,7 +237,8 @@ def pool_roots(roots: Floats) -> Floats:
         special.logsumexp(special.log_ndtr(side * roots), axis=0) - np.log(len(roots))
         for side in (1, -1)
     )
-    return np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
+    pooled = np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
+    return np.asarray(pooled)
 
 
 def _pooled_root(value: float, fits: Sequence[LikelihoodFit], name: str) -> float:

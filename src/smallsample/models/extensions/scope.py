@@ -12,7 +12,7 @@ import pandas as pd
 from smallsample.core.checks import did_you_mean
 from smallsample.core.types import Bools, Floats
 from smallsample.data import as_frame
-from smallsample.errors import DataError, InputError
+from smallsample.errors import DataError, FormulaError, InputError
 from smallsample.formula import Design, deparse, design_from_arrays, parse_formula, quote_name
 from smallsample.formula.editing import update_formula
 from smallsample.formula.terms import expand_terms
@@ -135,6 +135,15 @@ class Model:
                 "did not use."
             )
         return terms
+
+    def columns_for(self, added: Sequence[Term]) -> pd.DataFrame:
+        """The columns of the table that the fit and these further terms use."""
+        try:
+            return self.design([*self.terms, *added]).source
+        except FormulaError as error:
+            if self.table is not self.fit.design.source:
+                raise
+            raise FormulaError(f"{error} A fit keeps only its own columns: give data=.") from None
 
     def arguments(self, terms: Sequence[Term]) -> dict[str, Any]:
         """The arguments of the same kind of fit, with these terms."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from smallsample.core.checks import check_count, check_number
 from smallsample.core.record import Call, record
 from smallsample.core.result import Result
 from smallsample.errors import ConvergenceError, InputError
+from smallsample.models.extensions.deviance import Table
 from smallsample.models.extensions.likelihoods import (
     LikelihoodFit,
     likelihood_fit,
@@ -82,31 +84,14 @@ def backward(
     each test is that of all terms removed so far, with the candidate, against the first model.
     """
     model = Model.of(likelihood_fit(fit, "backward"))
-    alpha, test = _check_level(alpha), choose_test(model.fit, None)
+    alpha = _check_level(alpha)
     if full_penalty and isinstance(model.fit, GLMFit):
         raise InputError("full_penalty is for fits from firth(), flic() and flac().")
+    if "terms_fit" in model.fit.call.arguments:
+        raise InputError("Start from the fit without terms_fit, and use full_penalty=True.")
     allowed = model.terms if scope is None else model.own(scope)
-    current, kept, rows = model, model.terms, []
-    gone: list[Term] = []
-    for _ in range(_most_steps(steps, allowed)):
-        terms = [term for term in outermost(kept, kept) if among(term, allowed)]
-        if not terms or (len(kept) == 1 and not model.fit.design.intercept):
-            break
-        table = _joint(model, gone, terms) if full_penalty else deletions(current, terms, test)[0]
-        table = _tested(table, len(terms))
-        worst = int(np.argmax(table["p_value"]))
-        if table["p_value"].iloc[worst] <= alpha:
-            break
-        rows.append(table.iloc[worst])
-        gone.append(terms[worst])
-        kept = [term for term in kept if not among(term, gone)]
-        if not full_penalty:
-            current = Model(model.refit(kept), model.table)
-    held = full_penalty and gone
-    final = model.holding(columns_of(model.fit.design, gone)) if held else current.fit
-    options = {"alpha": alpha, "steps": steps, "full_penalty": full_penalty}
-    call = Call.of("backward", fit=model.fit, scope=list(map(label, allowed)), **options)
-    return _selection(call, final, rows)
+    options = {"alpha": alpha, "steps": _most_steps(steps, allowed), "full_penalty": full_penalty}
+    return eliminate(Call.of("backward", fit=model.fit, scope=[*map(label, allowed)], **options))
 
 
 def forward(
@@ -123,20 +108,68 @@ def forward(
     that are in the scope.
     """
     model = Model.of(likelihood_fit(fit, "forward"), data)
-    alpha, test = _check_level(alpha), choose_test(model.fit, None)
-    allowed = model.candidates(scope)
-    used = model.design([*model.terms, *allowed]).source
-    current, rows = model, []
-    for _ in range(_most_steps(steps, allowed)):
+    alpha, allowed = _check_level(alpha), model.candidates(scope)
+    used = model.columns_for(allowed)
+    options = {"data": used, "alpha": alpha, "steps": _most_steps(steps, allowed)}
+    return extend(Call.of("forward", fit=model.fit, scope=[*map(label, allowed)], **options))
+
+
+def _joint(model: Model, groups: Sequence[Sequence[Term]]) -> pd.DataFrame:
+    tests = [ratio_test(model.fit, columns_of(model.fit.design, group)) for group in groups]
+    return ratio_table([label(group[-1]) for group in groups], tests)
+
+
+@dataclass(frozen=True)
+class Tests:
+    """Where selection gets its tables: one row for each term, or for each group of terms."""
+
+    removing: Callable[[Model, Sequence[Term], str], Table] = deletions
+    adding: Callable[[Model, Sequence[Term], str], Table] = additions
+    holding: Callable[[Model, Sequence[Sequence[Term]]], pd.DataFrame] = _joint
+
+
+_OWN_TESTS = Tests()
+
+
+def eliminate(call: Call, tests: Tests = _OWN_TESTS) -> Selection:
+    """Carry out a checked call of :func:`backward`."""
+    start, full_penalty = Model.of(call.arguments["fit"]), call.arguments["full_penalty"]
+    allowed, test = start.read(call.arguments["scope"]), choose_test(start.fit, None)
+    current, kept, rows = start, start.terms, []
+    gone: list[Term] = []
+    for _ in range(call.arguments["steps"]):
+        terms = [term for term in outermost(kept, kept) if among(term, allowed)]
+        if not terms or (len(kept) == 1 and not start.fit.design.intercept):
+            break
+        if full_penalty:
+            table = _tested(tests.holding(start, [[*gone, term] for term in terms]), terms)
+        else:
+            table = _tested(tests.removing(current, terms, test)[0], terms)
+        worst = int(np.argmax(table["p_value"]))
+        if table["p_value"].iloc[worst] <= call.arguments["alpha"]:
+            break
+        rows.append(table.iloc[worst])
+        gone.append(terms[worst])
+        kept = [term for term in kept if not among(term, gone)]
+        current = start if full_penalty else Model(start.refit(kept), start.table)
+    held = full_penalty and gone
+    final = start.holding(columns_of(start.fit.design, gone)) if held else current.fit
+    return _selection(call, final, rows)
+
+
+def extend(call: Call, tests: Tests = _OWN_TESTS) -> Selection:
+    """Carry out a checked call of :func:`forward`."""
+    start = Model(call.arguments["fit"], call.arguments["data"])
+    allowed, test = start.read(call.arguments["scope"]), choose_test(start.fit, None)
+    current, rows = start, []
+    for _ in range(call.arguments["steps"]):
         terms = innermost([term for term in allowed if not among(term, current.terms)])
-        table = _tested(additions(current, terms, test)[0], len(terms))
+        table = _tested(tests.adding(current, terms, test)[0], terms)
         best = int(np.lexsort((-table["statistic"].fillna(0), table["p_value"]))[0])
-        if table["p_value"].iloc[best] >= alpha:
+        if table["p_value"].iloc[best] >= call.arguments["alpha"]:
             break
         rows.append(table.iloc[best])
-        current = Model(model.refit([*current.terms, terms[best]]), model.table)
-    options = {"data": used, "alpha": alpha, "steps": steps}
-    call = Call.of("forward", fit=model.fit, scope=list(map(label, allowed)), **options)
+        current = Model(start.refit([*current.terms, terms[best]]), start.table)
     return _selection(call, current.fit, rows)
 
 
@@ -150,15 +183,9 @@ def _most_steps(steps: int | None, terms: Sequence[Term]) -> int:
     return len(terms) if steps is None else min(check_count("steps", steps, minimum=0), len(terms))
 
 
-def _joint(model: Model, gone: Sequence[Term], terms: Sequence[Term]) -> pd.DataFrame:
-    fit = model.fit
-    tests = [ratio_test(fit, columns_of(fit.design, [*gone, term])) for term in terms]
-    return ratio_table(list(map(label, terms)), tests)
-
-
-def _tested(table: pd.DataFrame, count: int) -> pd.DataFrame:
+def _tested(table: pd.DataFrame, terms: Sequence[Term]) -> pd.DataFrame:
     """The rows of the terms. One that adds no column to the others has a p-value of 1."""
-    table = table[_COLUMNS].tail(count)
+    table = table.tail(len(terms)).assign(term=[*map(label, terms)])[_COLUMNS]
     table = table.assign(p_value=table["p_value"].mask(table["df"] == 0, 1.0))
     if table["p_value"].isna().any():
         term = table["term"][table["p_value"].isna()].iloc[0]

@@ -52,7 +52,7 @@ def add1(fit: Any, scope: Scope = None, *, data: Any = None, test: str | None = 
     kind, terms = choose_test(model.fit, test), model.candidates(scope)
     if isinstance(scope, str) and "~" in scope:
         terms = innermost(terms)
-    used = model.design([*model.terms, *terms]).source
+    used = model.columns_for(terms)
     call = Call.of("add1", fit=model.fit, scope=list(map(label, terms)), data=used, test=test)
     return _result(call, "Single term additions", kind, additions(model, terms, kind))
 

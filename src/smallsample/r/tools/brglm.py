@@ -46,7 +46,7 @@ WITNESSES = [
     Witness(
         name="brglm-estimates",
         function="firth",
-        applies=lambda call: "tau" not in call.arguments,
+        applies=lambda call: not {"tau", "terms_fit"} & set(call.arguments),
         packages=("brglm",),
         ask=_ask,
         compare=_compare_estimates,

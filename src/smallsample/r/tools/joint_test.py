@@ -19,7 +19,7 @@ def _tool(call: Call) -> str | None:
     """Name the R tool that has the fit's likelihood or covariance, if one has."""
     fit = call.arguments["fit"].call
     if fit.function != "glm":
-        return "logistf" if fit.function == "firth" else None
+        return "logistf" if fit.function == "firth" and logistf.fits_all_terms(fit) else None
     method = fit.arguments["method"]
     if call.arguments["method"] == "wald" or method == "ml":
         return {"ml": "glm", "firth": "brglm2", "cauchy": "bayesglm"}[method]

@@ -1,20 +1,19 @@
 """``firth`` by the R package logistf."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from smallsample.core.checks import check_number
 from smallsample.core.record import Call
 from smallsample.core.types import Floats
-from smallsample.errors import InputError
 from smallsample.models.families import get_family
-from smallsample.models.firth import FirthFit
+from smallsample.models.firth import FirthFit, firth_options
 from smallsample.models.generalised import convergence_notes
 from smallsample.models.inputs import design_of, record_model
 from smallsample.models.problem import Problem
 from smallsample.r import fits, tolerances
+from smallsample.r.catalogue import tool_module
 from smallsample.r.code import literal, model_code
 from smallsample.r.compare import Row, compare
 from smallsample.r.engine import REngine
@@ -31,13 +30,14 @@ def firth(
     weights: Any = None,
     offset: Any = None,
     tau: float = 0.5,
+    terms_fit: str | Sequence[str] | None = None,
     search: bool = True,
 ) -> FirthFit:
     """Have ``logistf`` compute :func:`smallsample.firth`, at tight stopping rules."""
-    if check_number("tau", tau) <= 0:
-        raise InputError(f"tau must be positive, not {tau!r}; for no penalty use glm().")
-    options = {"weights": weights, "offset": offset} | ({} if tau == 0.5 else {"tau": tau})
-    options |= {} if search else {"search": False}
+    options = {"weights": weights, "offset": offset} | firth_options(tau, terms_fit, search)
+    if terms_fit is not None:
+        held: FirthFit = tool_module("logistf_corrected").restricted_firth(formula, data, **options)
+        return held
     call, design = record_model("firth", formula, data, **options)
     Problem.of(design, get_family("binomial"))  # Bad input gets the native message.
     engine = REngine.of("logistf", PACKAGES)
@@ -58,6 +58,11 @@ def _mended(answer: Mapping[str, Any]) -> list[str]:
     )
     whole = "logistf misses the maximum or misreports its height, so R confirmed it with optim."
     return [*([whole] if answer["mended_fit"] else []), *([note] if figures else [])]
+
+
+def fits_all_terms(call: Call) -> bool:
+    """Tell whether a fit is without ``terms_fit``, which has an adapter of its own."""
+    return "terms_fit" not in call.arguments
 
 
 def _tau(call: Call) -> float:
@@ -167,6 +172,7 @@ WITNESSES = [
     Witness(
         name="logistf",
         function="firth",
+        applies=fits_all_terms,
         packages=PACKAGES,
         ask=ask,
         compare=_compare,
@@ -176,6 +182,7 @@ WITNESSES = [
     Witness(
         name="logistf-defaults",
         function="firth",
+        applies=fits_all_terms,
         packages=PACKAGES,
         ask=lambda call: fits.ask_fit("logistf", "logistf_defaults", call, spec=_spec(call)),
         compare=_compare_defaults,

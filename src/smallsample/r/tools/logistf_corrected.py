@@ -1,0 +1,93 @@
+"""``flic``, ``flac`` and ``firth`` with ``terms_fit``, by the R package logistf."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from smallsample.core.record import Call
+from smallsample.core.types import Floats
+from smallsample.models.extensions import flac, flic
+from smallsample.models.firth import firth
+from smallsample.r import fits, terms, tolerances
+from smallsample.r.compare import Row, compare
+from smallsample.r.witness import Witness
+
+_ASSEMBLED = (
+    "logistf's own function fails or is wrong for such a model, so R put its figures together "
+    "from logistf's fits, by the definition."
+)
+_FLIC = (
+    "flic() weights its covariance by p in place of p(1 - p). R's figures here use the covariance "
+    "behind flic's limits for the intercept, also for the intercept's test."
+)
+
+
+def ask(call: Call, alpha: float = 0.05) -> dict[str, Any]:
+    """Return R's fit, tests and limits."""
+    return fits.ask_fit(terms.SCRIPT, "corrected_fit", call, spec=terms.spec_of(call), alpha=alpha)
+
+
+_remembered = fits.remember(ask)
+
+
+def _compare(fit: Any, answer: Mapping[str, Any]) -> Iterator[Row | str]:
+    statistics, p_values = (fits.labelled(answer, answer[key]) for key in ("statistic", "p_value"))
+    yield from fits.compare_coefficients(fit, answer)
+    yield from fits.compare_limits(fit, answer, tolerances.PROFILE_LIMIT)
+    yield from compare("chi-squared", fit.statistics, statistics, tolerances.STATISTIC)
+    yield from compare("p_value", fit.pvalues, p_values, tolerances.P_VALUE)
+    yield from fits.compare_correlations(fit, answer)
+    yield from compare("llf", fit.llf, answer["llf"], tolerances.LOG_LIKELIHOOD)
+    yield from fits.compare_facts(fit, answer)
+    yield from [] if answer["own"] else [_ASSEMBLED]
+    yield from [_FLIC] if fit.call.function == "flic" else []
+
+
+def _code(call: Call) -> str:
+    last = {"firth": "fit", "flic": "logistf::flic(fit)", "flac": "logistf::flac(fit, data = data)"}
+    return f"{terms.fit_code(call)}\ntry(summary({last[call.function]}))"
+
+
+def _predict(call: Call, new_data: Any, scale: str) -> Floats:
+    arguments = fits.prediction_input(call, new_data) | {"spec": terms.spec_of(call)}
+    table = terms.ask_r("predict_limits", scale=scale, alpha=0.05, **arguments)
+    return np.asarray(table["estimate"], dtype=float)
+
+
+def ask_test(call: Call, null: Mapping[str, float]) -> float:
+    """Return the penalised likelihood-ratio statistic of a fit with ``terms_fit``."""
+    tested = {"columns": terms.columns_in_r(call, null), "values": np.array([*null.values()])}
+    return float(terms.ask_r("held_statistic", **terms.model_of(call), **tested))
+
+
+WITNESSES = [
+    Witness(
+        name="logistf-terms-fit" if function == "firth" else f"logistf-{function}",
+        function=function,
+        applies=lambda call: call.function != "firth" or "terms_fit" in call.arguments,
+        packages=terms.PACKAGES,
+        ask=ask,
+        compare=_compare,
+        code=_code,
+        sensitivity=1e-6,
+    )
+    for function in ("flic", "flac", "firth")
+]
+
+
+def _fields(_: Any, answer: Mapping[str, Any]) -> dict[str, Any]:
+    return fits.fit_fields(answer)
+
+
+restricted_firth = terms.computed_by_r(firth, "logistf_corrected", WITNESSES, _fields)
+EXPORTS = {
+    "flic": terms.computed_by_r(flic, "logistf_corrected", WITNESSES, _fields),
+    "flac": terms.computed_by_r(flac, "logistf_corrected", WITNESSES, _fields),
+}
+QUESTIONS = {
+    "profile": lambda call, alpha: _remembered(call, alpha)["limits"],
+    "statistics": lambda call: _remembered(call, 0.05)["statistic"],
+    "test": ask_test,
+    "predict": _predict,
+}

@@ -1,0 +1,212 @@
+"""``anova``, ``add1``, ``drop1``, ``backward`` and ``forward``, by logistf and by stats."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smallsample.core.record import Call
+from smallsample.formula import Design
+from smallsample.models.extensions import add1, anova, backward, drop1, forward
+from smallsample.models.extensions.comparison import by_size, left_out
+from smallsample.models.extensions.deviance import Table
+from smallsample.models.extensions.scope import Model, Term, columns_of, label
+from smallsample.models.extensions.selection import Selection, Tests, eliminate, extend
+from smallsample.models.extensions.tables import TermTests, choose_test
+from smallsample.r import catalogue, terms, tolerances
+from smallsample.r.code import literal
+from smallsample.r.compare import Row, compare
+from smallsample.r.tolerances import Tolerance
+
+DEVIANCE = Tolerance(
+    1e-7,
+    "relative",
+    "R's generics refit until the deviance changes by 1e-10 of itself; on separated data about "
+    "that much is still to come.",
+    floor=1e-7,
+)
+TERM_P_VALUE = Tolerance(
+    1e-5, "relative", "A tail area, which moves as the root of a statistic near zero.", floor=1e-14
+)
+_RULES = {
+    "df": tolerances.EXACT,
+    "df_resid": tolerances.EXACT,
+    **dict.fromkeys(("deviance", "resid_deviance", "aic", "statistic"), DEVIANCE),
+    "p_value": TERM_P_VALUE,
+}
+_LAST_TERM = "logistf's backward() never removes the last term, so it keeps one more."
+
+
+def _positions(design: Design, chosen: Sequence[Term]) -> Any:
+    return np.array([design.assign[columns_of(design, [term])][0] for term in chosen], dtype=float)
+
+
+def _removing(model: Model, chosen: Sequence[Term], test: str) -> Table:
+    where = {"terms": _positions(model.fit.design, chosen), "test": test}
+    return terms.ask_r("drop_terms", **terms.model_of(model.fit.call), **where), ()
+
+
+def _wider(model: Model, added: Sequence[Term]) -> tuple[dict[str, Any], Any]:
+    """R's input for the model with further terms, and the positions of these."""
+    wanted = [*model.terms, *added]
+    call = Call(function=model.fit.call.function, arguments=model.arguments(wanted))
+    return terms.model_of(call), _positions(model.design(wanted), added)
+
+
+def _adding(model: Model, chosen: Sequence[Term], test: str) -> Table:
+    tables = []
+    for group in [[term] for term in chosen] if test == "ratio" else [list(chosen)]:
+        wider, positions = _wider(model, group)
+        tables.append(terms.ask_r("add_terms", **wider, terms=positions, test=test))
+    return pd.concat(tables, ignore_index=True), ()
+
+
+def _holding(model: Model, groups: Sequence[Sequence[Term]]) -> pd.DataFrame:
+    positions = [_positions(model.fit.design, group) for group in groups]
+    table: pd.DataFrame = terms.ask_r(
+        "joint_terms", **terms.model_of(model.fit.call), groups=positions
+    )
+    return table
+
+
+def _model(call: Call) -> Model:
+    fit = call.arguments["fit"]
+    return Model(fit, call.arguments.get("data", fit.design.source))
+
+
+def _ask_single(call: Call) -> dict[str, Any]:
+    model, ask = _model(call), _removing if call.function == "drop1" else _adding
+    test = choose_test(model.fit, call.arguments["test"])
+    return {"table": ask(model, model.read(call.arguments["scope"]), test)[0]}
+
+
+def _ask_anova(call: Call) -> Any:
+    model, fits, drop = _model(call), _fits(call), call.arguments["drop"]
+    fit, test = model.fit, choose_test(model.fit, call.arguments["test"])
+    dropped = [] if drop is None else model.read(drop)
+    if test != "ratio":
+        where = {"dropped": _positions(fit.design, dropped), "test": test}
+        models = terms.models_of(fits)
+        return terms.ask_r("glm_anova", models=models["models"], spec=models["specs"][0], **where)
+    if call.arguments["method"] == "plr":
+        if dropped:
+            fits.append(model.refit([term for term in model.terms if term not in dropped]))
+        return terms.ask_r("plr_anova", **terms.models_of(fits))
+    columns = columns_of(fit.design, dropped) if dropped else None
+    if len(fits) > 1:
+        fit, smaller = by_size(fits)
+        columns = left_out(fit, smaller)
+    tested = None if columns is None else terms.columns_in_r(fit.call, fit.params.index[columns])
+    return terms.ask_r("nested_anova", **terms.model_of(fit.call), columns=tested)
+
+
+def _compare_tests(result: TermTests, answer: Mapping[str, Any]) -> Iterator[Row]:
+    yield from terms.compare_columns(result.table, answer["table"], _RULES)
+    yield from compare("ratio", result.ratios, answer.get("ratios", ()), DEVIANCE)
+
+
+def _test_fields(result: TermTests, answer: Mapping[str, Any]) -> dict[str, Any]:
+    ratios = tuple(map(float, answer.get("ratios", ())))
+    return {"table": terms.with_figures(result.table, answer["table"]), "ratios": ratios}
+
+
+def _select(call: Call) -> Selection:
+    """Take each step by R's tests."""
+    run = eliminate if call.function == "backward" else extend
+    return run(call, Tests(_removing, _adding, _holding))
+
+
+def _ask_selection(call: Call) -> dict[str, Any]:
+    return {"table": _select(call).table, "own": _own_selection(call)}
+
+
+def _own_selection(call: Call) -> list[str] | None:
+    """The final terms of logistf's own selection, which takes only complete numeric columns."""
+    model, options = _model(call), call.arguments
+    scope, adding = model.read(options["scope"]), call.function == "forward"
+    design = model.design([*model.terms, *scope] if adding else model.terms)
+    plain = design.intercept and len(design.names) == len(design.terms) + 1
+    plain &= all(len(term) == 1 for term in design.term_variables)
+    plain &= not (design.n_dropped or design.aliased.any() or design.offset.any())
+    plain &= adding or len(scope) == len(model.terms)
+    if not plain or model.fit.call.function != "firth" or options.get("full_penalty"):
+        return None
+    kept = terms.ask_r(
+        "own_selection",
+        **_wider(model, scope if adding else [])[0],
+        scope=_positions(design, scope),
+        alpha=options["alpha"],
+        steps=options["steps"],
+        forward=adding,
+    )
+    return [design.terms[int(position) - 1] for position in kept]
+
+
+def _compare_selection(result: Selection, answer: Mapping[str, Any]) -> Iterator[Row | str]:
+    ours, theirs = (table.set_index("term") for table in (result.table, answer["table"]))
+    yield from compare("steps", len(ours), len(theirs), tolerances.EXACT)
+    for name in ("df", "statistic", "p_value") if len(ours) else ():
+        yield from compare(name, ours[name], theirs[name], _RULES[name])
+    if answer["own"] is None:
+        return
+    if not result.terms and len(answer["own"]) == 1 and result.call.function == "backward":
+        yield _LAST_TERM
+        return
+    names = sorted({*result.terms, *answer["own"]})
+    chosen, own = ([name in kept for name in names] for kept in (result.terms, answer["own"]))
+    yield from compare("selected", chosen, own, tolerances.EXACT, terms=names)
+
+
+def _selection_fields(result: Selection, answer: Mapping[str, Any]) -> dict[str, Any]:
+    final = _select(result.call).fit.call
+    return {"table": answer["table"], "fit": catalogue.exports()[final.function](**final.arguments)}
+
+
+def _fits(call: Call) -> list[Any]:
+    return [call.arguments["fit"], *call.arguments.get("against", ())]
+
+
+def _code(call: Call) -> str:
+    options, fits = call.arguments, _fits(call)
+    lines = [f"{terms.fit_code(fit.call)}\nfit{n} <- fit" for n, fit in enumerate(fits, 1)]
+    arguments = [f"fit{number}" for number in range(1, len(fits) + 1)]
+    test, function = choose_test(fits[0], options.get("test")), call.function
+    if function != "anova":
+        labels = [label(term) for term in _model(call).read(options["scope"])]
+        arguments += [f"scope = {literal(labels)}"] + ["data = data"] * (test == "ratio")
+    elif options["drop"] is not None:
+        right = f"reformulate({literal(options['drop'])})"
+        smaller = f"update(fit1, paste('~ . -', {literal(' - '.join(options['drop']))}))"
+        arguments = ["fit1", f"formula = {right}"] if test == "ratio" else [smaller, "fit1"]
+    if function in ("backward", "forward"):
+        level = "slstay" if function == "backward" else "slentry"
+        arguments.append(f"{level} = {literal(options['alpha'])}")
+        arguments += ["full.penalty = TRUE"] * bool(options.get("full_penalty"))
+        function = f"logistf::{function}"
+    elif test != "ratio":
+        arguments.append(f"test = {literal({'chisq': 'Chisq', 'f': 'F'}[test])}")
+    arguments += ['method = "PLR"'] * (options.get("method") == "plr")
+    return "\n".join([*lines, f"try({function}({', '.join(arguments)}))"])
+
+
+_TESTS = [
+    witness
+    for function, ask in (("anova", _ask_anova), ("drop1", _ask_single), ("add1", _ask_single))
+    for witness in terms.witnesses(function, _fits, ask=ask, compare=_compare_tests, code=_code)
+]
+_SELECTIONS = [
+    witness
+    for function in ("backward", "forward")
+    for witness in terms.witnesses(
+        function, _fits, ask=_ask_selection, compare=_compare_selection, code=_code
+    )
+]
+WITNESSES = _TESTS + _SELECTIONS
+EXPORTS = {
+    "anova": terms.computed_by_r(anova, "term_tests", _TESTS, _test_fields),
+    "drop1": terms.computed_by_r(drop1, "term_tests", _TESTS, _test_fields),
+    "add1": terms.computed_by_r(add1, "term_tests", _TESTS, _test_fields),
+    "backward": terms.computed_by_r(backward, "term_tests", _SELECTIONS, _selection_fields),
+    "forward": terms.computed_by_r(forward, "term_tests", _SELECTIONS, _selection_fields),
+}

@@ -45,7 +45,7 @@ class Glmer(Model):
     """The result of :func:`glmer`. R's slots ``fit@beta`` and ``fit@theta`` are fields."""
 
     READERS: ClassVar[Readers] = {
-        "beta": lambda fit: fixef(fit).to_numpy(),
+        "beta": lambda fit: fit.native.params[~fit.native.aliased].to_numpy(),
         "theta": lambda fit: fit.native.sigma,
     }
 

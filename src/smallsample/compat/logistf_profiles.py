@@ -130,7 +130,7 @@ def CLIP_profile(
     fits, name = [model.native for model in models], _one_coefficient(models[0], which, variable)
     ends = [from_, to]
     if from_ is None or to is None:
-        usual = extensions.clip_profile(fits, name, steps=2).values
+        usual = extensions.clip_profile(fits, name, steps=2).values[[0, -1]]
         ends = [own if given is None else given for given, own in zip(ends, usual, strict=True)]
     found = extensions.clip_profile(fits, name, limits=tuple(np.array(ends)), steps=steps)
     table = found.to_frame()

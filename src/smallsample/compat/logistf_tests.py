@@ -39,11 +39,13 @@ def check_firth(model: Logistf, firth: bool | None) -> None:
 
 
 def coefficients_of(fit: Any, formula: str, *, with_intercept: bool) -> list[str]:
-    """The coefficients of the terms in a formula such as ``"~ a + b - 1"``, in R's order."""
-    chosen = columns_of(fit.design, TermModel.of(fit).own(formula))
-    if with_intercept and expand_terms(parse_formula(formula), fit.design.source.columns).intercept:
-        chosen = chosen | (fit.design.assign == 0)
-    return list(fit.params.index[chosen])
+    """The coefficients of the terms in a formula such as ``"~ a + b - 1"``, in its order."""
+    design, names = fit.design, fit.params.index
+    terms = TermModel.of(fit).own(formula)
+    chosen = [name for term in terms for name in names[columns_of(design, [term])]]
+    if with_intercept and expand_terms(parse_formula(formula), design.source.columns).intercept:
+        return [*names[design.assign == 0], *chosen]
+    return chosen
 
 
 @r_function({"beta0": OWN_START, "weights": FROM_THE_FIT, "modcontrol": FROM_THE_FIT})
@@ -60,16 +62,14 @@ def logistftest(
     """The likelihood-ratio test that coefficients have given values, by default all slopes at 0.
 
     ``test`` is a formula, which includes the intercept unless it has ``- 1``, or positions from 1.
-    ``values`` are in the order of the fit's coefficients.
+    ``values`` are in the same order, with the intercept's first.
     """
     fit = logistf_fit("object", object)
     check_firth(object, firth)
     read_control("control", control, logistf_control)
     if isinstance(test, str) and "~" in test:
         test = coefficients_of(fit, test, with_intercept=True)
-    names = (
-        None if test is None else sorted(pick("test", test, object.terms), key=object.terms.index)
-    )
+    names = None if test is None else pick("test", test, object.terms)
     found, full = fit.test(names, values=values), inner_fit(fit).llf
     fields = {"testcov": pd.Series(found.null, dtype=float).reindex(object.terms)}
     fields["loglik"] = pd.Series({"full": full, "null": full - found.statistic / 2})
@@ -90,7 +90,9 @@ def _anova(
     row, larger = found.to_frame().iloc[-1], max(overall_test(item) for item in (fit, *others))[1]
     ratios = found.ratios or (larger, larger - row["statistic"])
     fields = {"chisq": row["statistic"], "df": abs(int(row["df"])), "pval": row["p_value"]}
-    fields |= {"method": method, "model1": found.models[0], "model2": found.models[1]}
+    smaller_first = plain and row["df"] > 0  # the order of an analysis of deviance
+    models = found.models[::-1] if smaller_first else found.models
+    fields |= {"method": method, "model1": models[0], "model2": models[1]}
     return RList(fields | {"PLR1": ratios[0], "PLR2": ratios[1]}, found)
 
 

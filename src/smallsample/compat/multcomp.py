@@ -24,6 +24,9 @@ _OWN_ESTIMATES = "the fit's own estimates and covariance are used"
 class Glht(RList):
     """The result of :func:`glht`, and of ``summary`` and ``confint`` on it."""
 
+    def _title(self) -> str:
+        return f"Tests of linear hypotheses, alternative {self.alternative}"
+
 
 @r_function({"coef_": _OWN_ESTIMATES, "vcov_": _OWN_ESTIMATES})
 def glht(

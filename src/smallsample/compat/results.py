@@ -82,8 +82,11 @@ class RList(Mapping[str, Any]):
         table = self._table()
         if table is not None:
             notes = (f"Note: {note}" for note in self.native.remarks())
-            return "\n".join([self.native.title, "", table.map(format_value).to_string(), *notes])
+            return "\n".join([self._title(), "", table.map(format_value).to_string(), *notes])
         return repr(dict(self) if self.native is None else self.native)
+
+    def _title(self) -> str:
+        return str(self.native.title)
 
     def _table(self) -> pd.DataFrame | None:
         """What to print in place of the native result."""

@@ -216,6 +216,7 @@ def test_bad_input(weak, options, message):
         ss.ciuupi(weak, **({"theta": "x", "tau": "(Intercept)"} | options))
 
 
+@pytest.mark.filterwarnings("ignore::smallsample.AccuracyWarning")
 def test_unusable_fits():
     options = {"theta": "x", "tau": "(Intercept)"}
     with pytest.warns(ss.SeparationWarning):

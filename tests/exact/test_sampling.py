@@ -173,6 +173,16 @@ def test_errors_are_as_large_as_the_scatter(osteosarcoma):
     assert (np.abs(np.std(scores, axis=0) - 1) < 0.4).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*Monte Carlo error of")
+@pytest.mark.parametrize("test", ["probability", "score"])
+def test_noise_does_not_split_the_ties_of_a_balanced_design(test):
+    arguments = "cbind(z, 30 - z) ~ x", {"x": [0, 1], "z": [8, 14]}
+    exact = ss.exact_logit(*arguments, test=test).pvalues["x"]
+    for seed in range(6):
+        sampled = ss.exact_logit(*arguments, test=test, method="mcmc", draws=40_000, seed=seed)
+        assert sampled.pvalues["x"] == pytest.approx(exact, rel=0.12)  # a split tie costs 0.36
+
+
 def test_joint_tests_agree_with_enumeration(drug):
     formula = "cbind(recovered, n - recovered) ~ sex + treatment"
     sampled, counted = (

@@ -99,20 +99,33 @@ class _Analysis:
             origin=self.model.statistic(column) - lattice.step * observed,
             step=lattice.step,
         )
-        figures = self.options.figures(distribution)
-        if figures["p_value"] < np.finfo(float).tiny:
-            self._note_underflow(name, distribution if law.sample is None else None)
         if law.sample is None:
-            return _Term(distribution, figures)
-        sample, report = law.sample
+            return _Term(distribution, self._figures(name, distribution, sampled=False))
         if law.stuck:
             unknown = dict.fromkeys(FIGURES, math.nan)
-            return _Term(
-                distribution, figures | unknown, dataclasses.replace(report, errors=unknown)
+            report = dataclasses.replace(law.sample[1], errors=unknown)
+            return _Term(distribution, self.options.figures(distribution) | unknown, report)
+        return self._sampled_term(name, distribution, *law.sample)
+
+    def _sampled_term(
+        self, name: str, law: ConditionalDistribution, sample: Reweighted, report: MonteCarlo
+    ) -> _Term:
+        errors = self.options.errors(
+            dataclasses.replace(
+                law, points=law.points[logs > -np.inf], log_weight=logs[logs > -np.inf]
             )
-        report = dataclasses.replace(report, errors=self._errors(sample, distribution))
-        self._judge(name, report.complaints(figures["p_value"], report.errors["p_value"]))
-        return _Term(distribution, figures, report)
+            for logs in sample.replicates()
+        )
+        if self.options.ordered_tail:
+            tails = {test: sample.tail(test) for test in ORDERINGS}
+            law = dataclasses.replace(law, ties={test: tail.tie for test, tail in tails.items()})
+            errors["p_value"] = tails[self.options.test].error
+        figures, report = (
+            self._figures(name, law, sampled=True),
+            dataclasses.replace(report, errors=errors),
+        )
+        self._judge(name, report.complaints(figures["p_value"], errors["p_value"]))
+        return _Term(law, figures, report)
 
     def joint(self, columns: list[int]) -> ExactJointTest:
         """Tests that several coefficients are all zero."""
@@ -137,7 +150,7 @@ class _Analysis:
         if law.stuck:
             p_values = errors = dict.fromkeys(ORDERINGS, math.nan)
         else:
-            errors = {test: sample.p_value_error(test) for test in ORDERINGS}
+            errors = {test: sample.tail(test).error for test in ORDERINGS}
             self._judge(_JOINT, report.complaints(p_values["score"], errors["score"]))
             self._judge_resolution(joint, report)
         report = dataclasses.replace(report, errors=errors)
@@ -159,23 +172,13 @@ class _Analysis:
             )
         return law
 
-    def _errors(self, sample: Reweighted, full: ConditionalDistribution) -> dict[str, float]:
-        errors = self.options.errors(
-            dataclasses.replace(
-                full, points=full.points[logs > -np.inf], log_weight=logs[logs > -np.inf]
-            )
-            for logs in sample.replicates()
-        )
-        if self.options.ordered_tail:
-            errors["p_value"] = sample.p_value_error(self.options.test)
-        return errors
-
-    def _note_underflow(self, name: str, counted: ConditionalDistribution | None) -> None:
-        size = "below 1e-308"
-        if counted is not None:
-            log_p = counted.log_p_value(self.options.test, alternative=self.options.alternative)
-            size = f"10^{log_p / math.log(10):.2f}"
-        self.notes.append(f"The p-value of {name} is {size}, which is too small to be stored.")
+    def _figures(self, name: str, law: ConditionalDistribution, *, sampled: bool) -> dict[str, Any]:
+        figures = self.options.figures(law)
+        if figures["p_value"] < np.finfo(float).tiny:
+            log_p = law.log_p_value(self.options.test, alternative=self.options.alternative)
+            size = "below 1e-308" if sampled else f"10^{log_p / math.log(10):.2f}"
+            self.notes.append(f"The p-value of {name} is {size}, which is too small to be stored.")
+        return figures
 
     def _judge(self, name: str, complaints: list[str]) -> None:
         if complaints:

@@ -15,7 +15,7 @@ from smallsample.exact.units import ProductLaw, make_units
 CHAINS = 4
 MAX_TILTS_A_SIDE = 45  # about 1e-700 in tail probability, there and back
 
-_BLOCK_SIZES = range(4, 33, 2)
+_BLOCK_SIZES = range(10, 33, 2)  # smaller blocks save little, and miss moves among four groups
 _GOOD_EXCHANGE = 0.2  # share of the differing units that a sweep should exchange
 _CALL_WORK = 5e7  # the kernel returns this often, so that Ctrl-C is seen
 _PILOT_WORK = 2e7

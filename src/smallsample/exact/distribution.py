@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +15,7 @@ from smallsample.core.record import Record, record
 from smallsample.core.types import Floats, Ints
 from smallsample.errors import ConvergenceError
 from smallsample.exact.logspace import log_sum
-from smallsample.exact.ordering import ORDERINGS, excess, log_share_as_extreme
+from smallsample.exact.ordering import ORDERINGS, TIE, excess, log_share_as_extreme
 
 TESTS = ("twice", "probability", "score", "mid-p")
 ALTERNATIVES = ("two-sided", "less", "greater")
@@ -30,7 +32,8 @@ class ConditionalDistribution(Record):
     T takes the values ``origin + step * points``. With coefficient b, a value t has probability
     proportional to ``exp(log_weight + b * t)``. After enumeration the weight is the number of
     tables; after sampling it is an estimate, up to a constant factor. ``observed_point`` is among
-    ``points``, which increase.
+    ``points``, which increase. For a sampled law, ``ties`` says by how much a value may fall short
+    of the observed one in the probability or score test and still count as equally extreme.
     """
 
     points: Ints
@@ -38,6 +41,7 @@ class ConditionalDistribution(Record):
     observed_point: int
     origin: float = 0.0
     step: float = 1.0
+    ties: Mapping[str, float] = dataclasses.field(default_factory=dict)
 
     @property
     def values(self) -> Floats:
@@ -100,7 +104,7 @@ class ConditionalDistribution(Record):
             return 0.0
         if alternative == "two-sided" and test in ORDERINGS:
             beyond = excess(self._distance[:, None], self.log_weight, self._position, test)
-            return log_share_as_extreme(beyond, self.log_weight)
+            return log_share_as_extreme(beyond, self.log_weight, self.ties.get(test, TIE))
         share = 0.5 if test == "mid-p" else 1.0
         less, greater = (
             log_sum(self._tail(side, share)[1]) - log_sum(self.log_weight) for side in (-1, 1)

@@ -32,6 +32,6 @@ def scores(values: Floats, log_weight: Floats) -> Floats:
     return result
 
 
-def log_share_as_extreme(beyond: Floats, log_weight: Floats) -> float:
+def log_share_as_extreme(beyond: Floats, log_weight: Floats, tie: float = TIE) -> float:
     """The log of the p-value, given each value's :func:`excess`."""
-    return min(0.0, log_sum(log_weight[beyond >= -TIE]) - log_sum(log_weight))
+    return min(0.0, log_sum(log_weight[beyond >= -tie]) - log_sum(log_weight))

@@ -8,6 +8,7 @@ together with the constants Z (the multiple histogram method).
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
@@ -17,6 +18,7 @@ from smallsample.exact.logspace import label_columns, log_sum, log_sum_stack
 from smallsample.exact.ordering import TIE, excess
 
 BATCHES = 32  # eight stretches of each chain
+_TIE_ERRORS = 3.0
 
 
 class Reweighted:
@@ -43,9 +45,9 @@ class Reweighted:
             left_out = np.bincount(self._batches[:, batch].ravel(), minlength=len(self._counts))
             yield self._solve(self._counts - left_out)[1]
 
-    def p_value_error(self, test: str) -> float:
-        """The standard error of the probability or the score test's p-value."""
-        return ordered_p_error(self.values, self.log_weight, self.replicates(), test)
+    def tail(self, test: str) -> OrderedTail:
+        """The reach and the error of the probability or the score test."""
+        return ordered_tail(self.values, self.log_weight, self.replicates(), test)
 
     def _solve(self, counts: Floats) -> tuple[Floats, Floats]:
         """Newton's method for the log constants, which minimise a convex function."""
@@ -73,24 +75,39 @@ def jackknife_error(replicates: Floats) -> Floats:
     return np.where(steady, 0.0, np.where(np.isnan(error), np.inf, error))
 
 
-def ordered_p_error(
+@dataclass(frozen=True)
+class OrderedTail:
+    """How far a sampled probability or score test reaches, and the error of its p-value."""
+
+    tie: float
+    error: float
+
+
+def ordered_tail(
     values: Ints, log_weight: Floats, replicates: Iterable[Floats], test: str
-) -> float:
-    """The standard error of a probability or score p-value; the observed values are all zero.
+) -> OrderedTail:
+    """Judge the tail of a probability or score test; the observed values are all zero.
 
     The tail's weight is uncertain, and so is its extent: a value about as extreme as the observed
-    one may have been put on the wrong side. Both parts are counted.
+    one may have been put on the wrong side. The error counts both. Balanced designs have exact
+    ties, which noise would split half the time. So for a single statistic, the nearest value
+    outside the tail counts as tied if the draws cannot tell it from the observed one.
     """
     points, observed = values.astype(float), int(np.argmin(values.any(axis=1)))
     beyond = excess(points, log_weight, observed, test)
     tail = beyond >= -TIE
-    p_values, squares = [], np.zeros(len(beyond))
+    p_values, squares = [], np.full(len(beyond), TIE**2)
     for replicate in replicates:
         p_values.append(np.exp(log_sum(replicate[tail]) - log_sum(replicate)))
         floored = np.maximum(replicate, log_weight - 1)  # for values drawn in one batch only
         squares += (excess(points, floored, observed, test) - beyond) ** 2
-    doubtful = squares > 0
-    misplaced = ndtr(-np.abs(beyond[doubtful]) / np.sqrt(squares[doubtful]))
-    probability = np.exp(log_weight - log_sum(log_weight))[doubtful]
-    extent = max(probability @ misplaced, np.sqrt(probability**2 @ misplaced))
-    return float(np.hypot(jackknife_error(np.array(p_values)), extent))
+    clearance = np.abs(beyond) / np.sqrt(squares)
+    clearance[observed] = np.inf
+    nearest = int(np.argmax(np.where(tail, -np.inf, beyond)))
+    tied = values.shape[1] == 1 and not tail[nearest] and clearance[nearest] < _TIE_ERRORS
+    probability = np.exp(log_weight - log_sum(log_weight))
+    # Many light values may err together. A heavy one errs seldom but by its whole weight, so its
+    # chance is taken at twice the standard error.
+    extent = max(probability @ ndtr(-clearance), np.sqrt(probability**2 @ ndtr(-clearance / 2)))
+    error = float(np.hypot(jackknife_error(np.array(p_values)), extent))
+    return OrderedTail(TIE - float(beyond[nearest]) * tied, error)

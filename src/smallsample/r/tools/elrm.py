@@ -12,7 +12,7 @@ from smallsample.core.types import Floats
 from smallsample.errors import RError
 from smallsample.exact import ConditionalDistribution, ExactJointTest, ExactResult, MonteCarlo
 from smallsample.exact.options import FIGURES
-from smallsample.exact.reweighting import BATCHES, ordered_p_error
+from smallsample.exact.reweighting import BATCHES, ordered_tail
 from smallsample.r.code import literal
 from smallsample.r.compare import Row, compare
 from smallsample.r.exact_calls import EXACT_MONTE_CARLO, ExactCall
@@ -112,7 +112,7 @@ def _replicates(chain: Mapping[str, Any]) -> list[Floats]:
 def _p_value_error(chain: Mapping[str, Any], test: str) -> float:
     """elrm's own error leaves out the doubt over which values are as extreme as the observed."""
     log_counts = np.log(chain["counts"].sum(axis=1))
-    return ordered_p_error(chain["distance"], log_counts, _replicates(chain), test)
+    return ordered_tail(chain["distance"], log_counts, _replicates(chain), test).error
 
 
 def _run_record(chain: Mapping[str, Any], errors: dict[str, float]) -> MonteCarlo:

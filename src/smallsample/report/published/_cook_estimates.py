@@ -31,6 +31,10 @@ DISTANCES = np.linspace(-3, 3, 25)
 _CLUSTERS_A_LEVEL = 3
 _NO_ESTIMATE = 100.0  # a standard error that only a diverging fit reaches
 _ROUGH = "The text gives this only roughly, from a figure."
+_WHOLE_LINE = (
+    f"{_ROUGH} Ours counts a sample with no information as holding every value; the thesis does "
+    "not say how it treats those."
+)
 
 
 @dataclass(frozen=True)
@@ -211,7 +215,7 @@ def _intervals(holds: Floats, runs: int) -> Iterator[Figure]:
             share, error = map(float, proportion(far[..., [0, -1]].sum() / 2, runs * hits.size))
             label = f"{levels} doses: share of {name} intervals that hold a value 3 from the truth"
             yield Figure(
-                "Cook figure 4.6", label, "0.5" if levels == 2 else None, share, error, _ROUGH
+                "Cook figure 4.6", label, "0.5" if levels == 2 else None, share, error, _WHOLE_LINE
             )
 
 

@@ -122,7 +122,9 @@ RUNS = {
     "glm-anova-f": lambda: ss.anova(glm("size ~ x + group", family="gaussian", weights="trials")),
     "glm-anova-offset": lambda: ss.anova(glm("count ~ 0 + x + offset(shift)", family="poisson")),
     "glm-anova-separated": lambda: ss.anova(glm("sparse ~ x + group + z")),
-    "glm-anova-fits": lambda: ss.anova(glm("y ~ x"), glm("y ~ x * group"), glm("y ~ x + group")),
+    "glm-anova-fits": lambda: ss.anova(
+        glm("y ~ x"), glm("y ~ x * z + group"), glm("y ~ x + group")
+    ),
     "glm-anova-drop": lambda: ss.anova(glm(GROUPED), drop="group", test="f"),
     "glm-anova-scaled": lambda: ss.anova(glm("size ~ x + z", family="gaussian"), test="chisq"),
     "glm-drop1": lambda: ss.drop1(glm(f"{GROUPED} + x:z + z", weights="trials")),
@@ -131,7 +133,7 @@ RUNS = {
     "glm-drop1-quasi": lambda: ss.drop1(glm("count ~ x + group", family="poisson"), test="f"),
     "glm-add1": lambda: ss.add1(glm("y ~ x + z"), "~ .^2 + group + gappy", data=table()),
     "glm-add1-f": lambda: ss.add1(glm("size ~ x", family="gaussian"), ["z", "group"], data=table()),
-    "glm-backward": lambda: ss.backward(glm("y ~ x * group + u")),
+    "glm-backward": lambda: ss.backward(glm("y ~ x * z + group + u")),
     "glm-forward": lambda: ss.forward(glm("y ~ 1"), "~ u + x + group", data=table(), alpha=0.2),
     "glm-profile": lambda: ss.profile(glm(GROUPED), "(Intercept)", limits=(-2, 0), steps=4),
     "glm-predict": lambda: ss.predict_interval(glm(GROUPED, link="cloglog", offset="shift"), NEW),

@@ -105,3 +105,12 @@ def test_terms_fit_limits_keep_the_others_at_zero(table, restricted_top):
 def test_bad_input(table, run, message):
     with pytest.raises(ss.InputError, match=message):
         run(table)
+
+
+def test_a_likelihood_band_counts_only_the_fitted_coefficients(table):
+    fit = ss.firth("y ~ x + z", table, terms_fit=HELD)
+    band = ss.band(
+        fit, over={"x": (0, 1)}, at={"z": 3}, points=2, method="likelihood", scale="link"
+    )
+    limits = fit.conf_int(special.chdtrc(1, special.chdtri(2, 0.05))).iloc[0]
+    np.testing.assert_allclose(band.to_frame()[["lower", "upper"]].iloc[0], limits, rtol=1e-5)

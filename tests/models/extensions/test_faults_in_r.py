@@ -42,6 +42,6 @@ def test_limits_for_a_probability_leave_the_unit_interval(table, in_r):
 
 
 def test_flac_ignores_the_offset_in_its_second_stage(table, in_r):
-    theirs = in_r("coef(logistf::flac(y ~ x + z, d, offset = shift))")
+    theirs = in_r("coef(do.call(logistf::flac, list(y ~ x + z, d, offset = d$shift)))")
     plain, moved = (ss.flac("y ~ x + z", table, offset=given).params for given in (None, "shift"))
     assert np.abs(theirs - plain).max() < 0.1 * np.abs(theirs - moved).max()

@@ -190,10 +190,11 @@ def flic(
     shift = solve(
         ones, outcome.y, outcome.weights, first.linear_predictor(), problem.family, method="ml"
     )
-    estimates = np.array(first.params[~problem.aliased], dtype=np.float64)
+    estimates = np.asarray(first.params, dtype=np.float64)[~problem.aliased]
     estimates[intercept] += shift.coefficients[0, 0]
     point, back = (likelihood.basis.forward @ estimates)[None], likelihood.basis.back
-    params, covariance = problem.label(estimates, back @ likelihood.covariance(point)[0] @ back.T)
+    inverse: Floats = likelihood.covariance(point)[0]
+    params, covariance = problem.label(estimates, back @ inverse @ back.T)
     fit = FlicFit(
         params=params,
         covariance=covariance,
@@ -222,7 +223,7 @@ def flac(
     first = _first_stage("FLAC", formula, data, options, tau, search)
     second = _fit_augmented(first)
     params, covariance = first.problem.label(
-        second.params.to_numpy()[:-1], second.covariance.to_numpy()[:-1, :-1]
+        np.asarray(second.params, dtype=np.float64)[:-1], second.covariance.to_numpy()[:-1, :-1]
     )
     fit = FlacFit(
         params=params,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smallsample.core.checks import check_alpha, check_choice, check_count, quoted
-from smallsample.core.types import Floats
+from smallsample.core.types import Bools, Floats
 from smallsample.errors import (
     AccuracyWarning,
     ConvergenceWarning,
@@ -71,7 +71,7 @@ def envelope_limits(
     found. Both come with a note and a warning, and so does a region that is unbounded.
     """
     check_choice("method", method, METHODS)
-    count = int((~fit.aliased).sum())
+    count = int(_estimated(fit).sum())
     threshold = joint_threshold(check_alpha(alpha), count, fit.df_reference)
     _check_size(len(grid), count, "grid points")
     if method == "monte-carlo":
@@ -125,9 +125,14 @@ def _band(
     )
 
 
+def _estimated(fit: Fit) -> Bools:
+    """Which coefficients are neither aliased nor held at zero."""
+    return ~fit.aliased & ~getattr(fit, "held", np.False_)
+
+
 def _linear_ellipsoid(fit: Fit, grid: pd.DataFrame, threshold: float) -> EnvelopeLimits:
     """For the logistic curve, this is the closed form of Khorasani and Milliken (1982)."""
-    kept = ~fit.aliased
+    kept = _estimated(fit)
     if not np.isfinite(fit.params.to_numpy()[kept]).all():
         raise SeparationError(
             "The data are separated, so there is no Wald ellipsoid. Use method='likelihood', or a "

@@ -37,7 +37,8 @@ class _Deviance:
             rows = likelihood.pointwise(points)
             value = -2 * likelihood.weighted(rows.loglik).sum(axis=1)
             if self.tau:
-                information = likelihood.basis.gram(likelihood.weighted(rows.expected))
+                fuller = likelihood.penalty_basis or likelihood.basis
+                information = fuller.gram(likelihood.weighted(rows.expected))
                 value -= 2 * self.tau * invert_definite(information)[1]
             value += 2 * np.log1p((points @ self.priors.T) ** 2).sum(axis=1)
         return np.where(np.isnan(value), np.inf, value)
@@ -49,7 +50,8 @@ class _Deviance:
             score, weights = likelihood.weighted(rows.score), likelihood.weighted(rows.observed)
             if self.tau:
                 expected = likelihood.weighted(rows.expected)
-                leverages = expected * basis.quadratic(invert_definite(basis.gram(expected))[0])
+                fuller = likelihood.penalty_basis or basis
+                leverages = expected * fuller.quadratic(invert_definite(fuller.gram(expected))[0])
                 score = score + self.tau * leverages * self._information_slope(points)
                 if likelihood.family.name == "binomial":  # the penalty acts as further cases
                     weights = weights + 2 * self.tau * leverages * rows.expected
@@ -71,7 +73,7 @@ def linear_task(fit: GeneralisedFit, grid: pd.DataFrame, threshold: float) -> Ta
     if not fit.converged or not np.isfinite(getattr(fit, "dispersion", 1.0)):
         raise InputError(f"This fit has no confidence region. {' '.join(fit.notes)}")
     deviance, limit = _deviance_of(fit), fit.limit if getattr(fit, "infinite", None) else None
-    basis, kept = deviance.likelihood.basis, ~fit.aliased
+    basis, kept = deviance.likelihood.basis, ~fit.problem.aliased
     with np.errstate(invalid="ignore"):
         estimate, matrix = gradients(fit, grid) if limit is None else fit.linearise(grid)
     matrix = matrix[:, kept]
@@ -94,7 +96,7 @@ def _deviance_of(fit: GeneralisedFit) -> _Deviance:
     problem, design = fit.problem, fit.design
     if getattr(fit, "method", None) != "cauchy":
         tau = 0.5 if fit.penalty is None else fit.penalty
-        return _Deviance(problem.likelihood, tau, np.empty((0, problem.matrix.shape[1])))
+        return _Deviance(problem.penalised(tau), tau, np.empty((0, problem.matrix.shape[1])))
     intercept = int(np.argmin(design.assign)) if design.intercept else None
     functions, scales = cauchy_prior(problem.matrix, problem.family, intercept)
     priors, outcome = functions / scales[:, None], problem.outcome

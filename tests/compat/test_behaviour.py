@@ -10,6 +10,9 @@ import smallsample as ss
 from smallsample import compat as R
 from smallsample.formula.editing import update_formula
 
+# R's default of one node is rough on the litters.
+pytestmark = pytest.mark.filterwarnings("ignore:The quadrature is not accurate")
+
 PIMA, LITTERS = ss.datasets.load("pima"), ss.datasets.load("teratology")
 DEPRESSION = ss.datasets.load("depression")
 COUNTS = "cbind(survived, died) ~ treated"
@@ -179,6 +182,12 @@ def test_knot_vectors_are_those_of_the_native_designs():
     np.testing.assert_array_equal(R.bsciuupi2(0.05, 8, -0.4), ss.ciuupi_design(-0.4, df=8).bsvec)
 
 
+def test_bsciuupi_gives_the_values_in_the_manual_of_version_1_1():
+    b = [0.129443483, 0.218926703, 0.125880945, 0.024672734, -0.001427343]
+    s = [1.792489585, 1.893870240, 2.081786492, 2.080407355, 1.986667246, 1.958594824]
+    np.testing.assert_allclose(R.bsciuupi(0.05, rho=0.4), b + s, rtol=0, atol=5e-4)
+
+
 def test_plots():
     pyplot = pytest.importorskip("matplotlib.pyplot")
     design = R.bs_ciuupi(0.05, -0.4)
@@ -218,7 +227,7 @@ REFUSALS = [
     (lambda: logistic(subset=[1, 2, 3]), "subset must be a condition"),
     (lambda: logistic(method="brglmFit", type="AS_median"), "AS_median"),
     (lambda: logistic("diabetic ~ glu + I(2 * glu)", singular_ok=False), "aliased"),
-    (lambda: logistic("diabetic ~ log(bmi - 25)", na_action=R.na_fail), "missing values"),
+    (lambda: logistic(weights=[np.nan] + [1] * 50, na_action=R.na_fail), "missing values"),
     (lambda: R.glm("diabetic ~ glu", PIMA), "comes before data"),
     (lambda: R.glm("diabetic ~ glu", "quasibinomial", PIMA), "quasibinomial"),
     (lambda: R.glm("diabetic ~ glu"), "data is needed"),

@@ -19,6 +19,7 @@ from smallsample.formula.row_values import (
     check_finite,
     check_matrix,
     check_same_order,
+    check_scales,
     check_weights,
     read_row_numbers,
     read_row_series,
@@ -59,6 +60,7 @@ def design_from_arrays(
     kept = slice(None) if len(rows) == count else rows
     matrix, response = full[kept], Response(_response_name(y), values[kept], levels)
     check_matrix(matrix, names, rows)
+    check_scales(matrix, names)
     check_finite("The response", response.values, rows)
     check_finite("The offset", all_offset[kept], rows)
     if all_weights is not None:

@@ -20,6 +20,7 @@ from smallsample.formula.row_values import (
     check_finite,
     check_matrix,
     check_same_order,
+    check_scales,
     check_weights,
     describe_rows,
     read_row_numbers,
@@ -94,6 +95,7 @@ def build_design(
     coding = plan_coding(terms, builder.values, len(rows))
     matrix = coding.matrix(builder.values, len(rows))
     check_matrix(matrix, coding.names, rows)
+    check_scales(matrix, coding.names)
     source = builder.source()
     origin = ModelFrame(
         source=source,

@@ -15,6 +15,9 @@ MAX_COLUMNS = 2_000
 MAX_CELLS = 250_000_000
 """Rows times columns of the model matrix or of one basis: 2 GB."""
 
+MAX_SCALE = 1e100
+"""The size of a model column's largest value; its reciprocal is the least, other than 0."""
+
 MAX_ARGUMENT_CELLS = 25_000_000
 """Values in all the arguments of one ``c``, ``cbind``, ``pmin`` or the like."""
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smallsample.errors import DataError, InputError
+from smallsample.errors import DataError, InputError, LimitError
 from smallsample.formula.columns import read_column
 from smallsample.formula.evaluation import located
+from smallsample.formula.limits import MAX_SCALE
 from smallsample.formula.values import Array, Codes, as_numbers
 
 
@@ -69,6 +70,18 @@ def check_matrix(matrix: Array, names: Sequence[str], rows: Codes) -> None:
     if not np.isfinite(matrix).all():
         for name, column in zip(names, matrix.T, strict=True):
             check_finite(name, column, rows)
+
+
+def check_scales(matrix: Array, names: Sequence[str]) -> None:
+    """Refuse a column whose coefficient's variance would overflow, or round to zero."""
+    sizes = np.maximum(matrix.max(axis=0, initial=0.0), -matrix.min(axis=0, initial=0.0))
+    extreme = (sizes > MAX_SCALE) | ((sizes > 0) & (sizes < 1 / MAX_SCALE))
+    if extreme.any():
+        first = int(extreme.argmax())
+        raise LimitError(
+            f"The largest value of {names[first]} has size {sizes[first]:.3g}, and it must lie "
+            f"between {1 / MAX_SCALE:g} and {MAX_SCALE:g}. Change its units."
+        )
 
 
 def check_weights(weights: Array, rows: Codes) -> None:

@@ -57,16 +57,17 @@ def cauchy_prior(matrix: Floats, family: Family, intercept: int | None) -> tuple
 
 
 def cauchy_mode(
-    likelihood: Likelihood, start: Floats, functions: Floats, scales: Floats
+    likelihood: Likelihood, batch: int, functions: Floats, scales: Floats
 ) -> tuple[Floats, Bools, Floats]:
     """The approximate EM estimate under Cauchy priors; also returns its covariance.
 
     Each prior is a normal whose variance is, in turn, the mean of the squared scale and the
     coefficient's posterior second moment.
     """
-    batch, width = start.shape
+    width = scales.shape[-1]
     back = np.broadcast_to(likelihood.basis.back, (batch, width, width))
-    priors, squares = functions @ back, np.broadcast_to(scales**2, start.shape)
+    priors, squares = functions @ back, np.broadcast_to(scales**2, (batch, width))
+    start = likelihood.start(batch, priors.swapaxes(1, 2) @ (priors / squares[:, :, None]))
     variances, covariances = squares.copy(), np.empty((batch, width, width))
 
     def step(active: Ints, points: Floats) -> Floats:

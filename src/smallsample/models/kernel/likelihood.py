@@ -74,13 +74,16 @@ class Likelihood:
         """The family's quantities for each row, at unit weight."""
         return self.family.pointwise(self.predictor(points), self.y)
 
-    def start(self, batch: int) -> Floats:
-        """Points (B, p) from a weighted regression of the link of the response."""
+    def start(self, batch: int, precision: Floats | float = 0.0) -> Floats:
+        """Points (B, p) from a weighted regression of the link of the response.
+
+        ``precision`` is that of a normal prior, which columns of deficient rank need.
+        """
         shape = (batch, self.basis.columns.shape[-2])
         eta = self.family.starting_predictor(self.y, self.weighted(np.ones(shape)))
         rows = self.family.pointwise(np.broadcast_to(eta, shape), self.y)
         target = eta if self.offset is None else eta - self.offset
-        inverse, _ = invert_definite(self.basis.gram(self.weighted(rows.expected)))
+        inverse, _ = invert_definite(self.basis.gram(self.weighted(rows.expected)) + precision)
         moments = self.basis.project(self.weighted(rows.expected * target + rows.score))
         return np.asarray(np.nan_to_num(np.einsum("bij,bj->bi", inverse, moments)))
 

@@ -79,7 +79,7 @@ def solve(
             functions, scales = cauchy_prior(matrix, family, intercept)
             prior = functions / scales[..., None]
             likelihood = likelihood_of(matrix, y, weights, offset, family, prior=prior)
-            found = cauchy_mode(likelihood, likelihood.start(batch), functions, scales)
+            found = cauchy_mode(likelihood, batch, functions, scales)
             return Solved(likelihood, found[0], found[2], found[1], nowhere)
         likelihood = likelihood_of(matrix, y, weights, offset, family)
         if method == "ml" or family.name == "gaussian":  # least squares has no bias to reduce

@@ -175,4 +175,6 @@ def joint_test(
     method: str | None = None,
 ) -> JointTest:
     """Test jointly that coefficients of a ``glm`` or ``firth`` fit have given values."""
+    if not callable(getattr(fit, "test", None)):
+        raise InputError(f"joint_test takes a fit of glm or firth, not {type(fit).__name__}.")
     return fit.test(terms, values=values, method=method)

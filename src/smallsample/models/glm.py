@@ -30,6 +30,10 @@ _METHOD_NAMES = {
 # With these links, reducing the bias is the same as Jeffreys' penalty.
 _JEFFREYS_LINKS = ("logit", "log")
 _NO_VARIANCE = "No residual degrees of freedom are left, so the variance cannot be estimated."
+_EXACT_FIT = (
+    "The model fits the response exactly, so the standard errors, limits and p-values reflect "
+    "nothing but rounding."
+)
 
 
 @record
@@ -183,9 +187,9 @@ def glm(
         warn(notes[-1], SeparationWarning)
     deviance, spare = float(_deviances(problem, eta).sum()), problem.nobs - len(estimates)
     dispersion = 1.0 if family != "gaussian" else deviance / spare if spare else np.nan
-    if np.isnan(dispersion):
-        notes += (_NO_VARIANCE,)
-        warn(_NO_VARIANCE, AccuracyWarning)
+    if np.isnan(dispersion) or (family == "gaussian" and _fits_exactly(problem, deviance)):
+        notes += (_EXACT_FIT if spare else _NO_VARIANCE,)
+        warn(notes[-1], AccuracyWarning)
     params, labelled = problem.label(estimates, covariance * dispersion)
     fit = GLMFit(
         call=call,
@@ -214,6 +218,11 @@ def _deviances(problem: Problem, eta: Floats) -> Floats:
     loglik = problem.family.pointwise(np.where(finite, eta, 0.0), outcome.y).loglik
     gap = np.maximum(problem.family.saturated(outcome.y) - loglik, 0.0)
     return np.where(finite, 2 * outcome.weights * gap, 0.0)
+
+
+def _fits_exactly(problem: Problem, deviance: float) -> bool:
+    """Whether the residuals of least squares are no larger than the rounding of the response."""
+    return bool(deviance <= 1e-29 * (problem.outcome.weights @ problem.outcome.y**2))
 
 
 def _log_likelihood(problem: Problem, deviance: float) -> float:

@@ -64,7 +64,7 @@ def null_values(fit: Fit, terms: Terms, values: float | Sequence[float] | None) 
             slopes = ~fit.aliased & (fit.design.assign > 0)
             names = list(fit.params.index[slopes if slopes.any() else ~fit.aliased])
         else:
-            listed = [terms] if isinstance(terms, str) else terms
+            listed = [terms] if isinstance(terms, str) or not np.iterable(terms) else terms
             names = [name for term in listed for name in _coefficients(fit, term)]
         given = np.ravel(0.0 if values is None else values).tolist()
         if len(given) not in (1, len(names)):
@@ -78,6 +78,8 @@ def null_values(fit: Fit, terms: Terms, values: float | Sequence[float] | None) 
 
 def _coefficients(fit: Fit, term: str) -> list[str]:
     """The estimable coefficients that a coefficient's name or a term's label stands for."""
+    if not isinstance(term, str):
+        raise InputError(f"Coefficients and terms are given by name, not as {term!r}.")
     names, design = fit.params.index, fit.design
     if term in names:
         chosen = np.asarray(names == term)

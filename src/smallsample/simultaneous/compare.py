@@ -81,7 +81,9 @@ def compare_methods(
         methods: The methods to compare; by default all that suit the fit.
     """
     fit, alpha = as_fit(fit), check_alpha(alpha)
-    if methods is not None and (isinstance(methods, str) or not len(methods)):
+    if methods is not None and (
+        isinstance(methods, str) or not np.iterable(methods) or not len(methods)
+    ):
         raise InputError(f"methods must be a list of names, not {methods!r}.")
     results: Sequence[Band | SimultaneousIntervals]
     if over is None and at is None:

@@ -5,8 +5,10 @@ from numpy.typing import ArrayLike
 
 from smallsample.core.checks import check_count, check_number
 from smallsample.core.types import Floats, Ints
-from smallsample.errors import InputError
+from smallsample.errors import InputError, LimitError
 from smallsample.models.clustered.qem_likelihood import Outcomes
+
+MAX_DRAWN = 100_000_000
 
 
 def sample_qem(
@@ -27,6 +29,10 @@ def sample_qem(
     sizes, eta = sizes_and_predictor(sizes, eta)
     if not np.isfinite(eta).all():
         raise InputError("eta must be finite.")
+    if count * len(sizes) > MAX_DRAWN:
+        raise LimitError(f"Replicates times clusters are limited to {MAX_DRAWN:,}.")
+    if not isinstance(seed, np.random.Generator):
+        seed = check_count("seed", seed, minimum=0)
     outcomes = Outcomes.of(sizes)
     drawn = outcomes.draw(outcomes.probabilities(eta, delta), count, np.random.default_rng(seed))
     return (drawn[0] if replicates is None else drawn).astype(np.int64)

@@ -183,6 +183,13 @@ def test_noise_does_not_split_the_ties_of_a_balanced_design(test):
         assert sampled.pvalues["x"] == pytest.approx(exact, rel=0.12)  # a split tie costs 0.36
 
 
+def test_a_p_value_capped_at_one_still_has_an_error():
+    table = {"x": [0, 1], "z": [9, 9]}
+    row = ss.exact_logit("cbind(z, 30 - z) ~ x", table, method="mcmc", draws=20_000).to_frame()
+    assert row["p_value"][0] == 1
+    assert 0.001 < row["p_value_error"][0] < 0.05
+
+
 def test_joint_tests_agree_with_enumeration(drug):
     formula = "cbind(recovered, n - recovered) ~ sex + treatment"
     sampled, counted = (

@@ -89,5 +89,12 @@ class Options:
 
     def errors(self, replicates: Iterable[ConditionalDistribution]) -> dict[str, float]:
         """The jackknife standard error of each figure."""
-        rows = [[row[name] for name in FIGURES] for row in map(self.figures, replicates)]
+        rows = []
+        for law in replicates:
+            row = self.figures(law)
+            if self.alternative == "two-sided" and not self.ordered_tail:
+                # The cap at 1 would hide the noise of a doubled tail.
+                tails = (law.p_value(self.test, alternative=side) for side in ("less", "greater"))
+                row["p_value"] = 2 * min(tails)
+            rows.append([row[name] for name in FIGURES])
         return dict(zip(FIGURES, jackknife_error(np.array(rows)).tolist(), strict=True))

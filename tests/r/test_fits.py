@@ -33,7 +33,7 @@ def both(name, *arguments, **options):
     return (getattr(home, name)(*arguments, **options) for home in (ss, ss.r))
 
 
-@pytest.mark.parametrize("name", ["glm", "firth"])
+@pytest.mark.parametrize("name", sorted(exports()))
 def test_same_signature(name):
     assert inspect.signature(getattr(ss.r, name)).parameters.keys() == (
         inspect.signature(getattr(ss, name)).parameters.keys()

@@ -28,8 +28,8 @@ class RCall(NamedTuple):
 class RList(Mapping[str, Any]):
     """An R list. ``fit$ci.lower`` is ``fit["ci.lower"]`` or ``fit.ci_lower``.
 
-    ``native`` is the library's own result, which ``crosscheck``, ``simultaneous`` and ``band``
-    take. A subclass lists in ``READERS`` the fields that are read from it on demand.
+    ``native`` is the library's own result. A subclass lists in ``READERS`` the fields that are read
+    from it on demand.
     """
 
     READERS: ClassVar[Readers] = {}

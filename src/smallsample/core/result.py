@@ -7,6 +7,7 @@ import html
 import os
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -91,6 +92,12 @@ class Result(Record, abc.ABC):
         )
         notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in self.remarks())
         return f"<div><p><strong>{html.escape(self.title)}</strong>{facts}</p>{table}{notes}</div>"
+
+
+def unwrap(given: Any) -> Any:
+    """The library's result that a wrapper from ``compat`` holds; anything else as it is."""
+    inner = getattr(given, "native", None)
+    return inner if isinstance(inner, Result) else given
 
 
 def format_value(value: object) -> str:

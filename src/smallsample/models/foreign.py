@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from smallsample.core.record import record
+from smallsample.core.result import unwrap
 from smallsample.core.types import Floats
 from smallsample.errors import InputError
 from smallsample.models.fit import Fit
@@ -62,8 +63,8 @@ class _Coder:
 
 def as_fit(fit: Any) -> Fit:
     """One of the library's fits as it is, or a statsmodels fit as a :class:`ForeignFit`."""
-    if isinstance(fit, Fit):
-        return fit
+    if isinstance(own_fit := unwrap(fit), Fit):
+        return own_fit
     model: Any = getattr(fit, "model", None)
     family, link = _family(model, fit)
     columns = pd.DataFrame(np.asarray(model.exog, dtype=float), columns=list(model.exog_names))

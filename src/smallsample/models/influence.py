@@ -24,16 +24,13 @@ def working_residuals(fit: GeneralisedFit) -> Floats:
 
 def leverages(fit: GeneralisedFit) -> Floats:
     """The diagonal of the hat matrix."""
-    weighted = _weighted(fit)
+    weighted = fit.design.matrix * np.sqrt(working_weights(fit))[:, None]  # held columns count
     basis = np.linalg.qr(weighted[:, ~aliased_columns(weighted)])[0]
     return np.asarray((basis**2).sum(axis=1))
 
 
 def log_information(fit: GeneralisedFit) -> float:
     """The log determinant of the expected information, at unit dispersion."""
+    weighted = fit.problem.matrix * np.sqrt(working_weights(fit))[:, None]
     with np.errstate(divide="ignore"):
-        return 2 * float(np.log(np.abs(np.linalg.qr(_weighted(fit), mode="r").diagonal())).sum())
-
-
-def _weighted(fit: GeneralisedFit) -> Floats:
-    return fit.problem.matrix * np.sqrt(working_weights(fit))[:, None]
+        return 2 * float(np.log(np.abs(np.diagonal(np.linalg.qr(weighted, mode="r")))).sum())

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from smallsample.core.checks import check_choice
 from smallsample.core.record import Call
-from smallsample.core.result import Result
+from smallsample.core.result import Result, unwrap
 from smallsample.errors import InputError, RUnavailableError
 from smallsample.r.answers import Answer, ask_live, find_recorded
 from smallsample.r.catalogue import witnesses_for
@@ -56,9 +56,9 @@ def judge(result: Result, witness: Witness, answer: Answer, *, position: int = 0
 
 
 def _as_results(results: object) -> tuple[Result, ...]:
-    if isinstance(results, Result):
-        return (results,)
-    listed = tuple(results) if isinstance(results, Iterable) else (results,)
+    if isinstance(single := unwrap(results), Result):
+        return (single,)
+    listed = tuple(map(unwrap, results)) if isinstance(results, Iterable) else (results,)
     if not listed:
         raise InputError("crosscheck needs at least one result.")
     for item in listed:

@@ -75,3 +75,146 @@ DEFAULT_P_VALUE = Tolerance(1e-5, "absolute", "logistf's default stopping rules,
 INTERPOLATED_LIMIT = Tolerance(
     1e-2, "standard error", "confint.glm reads a spline through about ten points of the profile."
 )
+
+# nls
+NLS_ESTIMATE = Tolerance(
+    1e-6,
+    "standard error",
+    "nls takes a step only if the sum of squares falls, which rounding hides below about 1e-7.",
+)
+NLS_STANDARD_ERROR = Tolerance(
+    1e-6, "relative", "nls differentiates numerically, at estimates that agree to 1e-6."
+)
+NLS_P_VALUE = Tolerance(
+    1e-4, "relative", "The error of a standard error, times up to the degrees of freedom.", 1e-14
+)
+
+# Envelope bands
+ENVELOPE_LIMIT = Tolerance(
+    1e-5,
+    "standard error",
+    "SLSQP, with numerical gradients, meets the region's constraint to about 1e-7.",
+    floor=1e-10,
+)
+REGION_THRESHOLD = Tolerance(1e-10, "relative", "The same chi-squared or F quantile.")
+
+# locfit
+LOCFIT_CRIT = Tolerance(1e-7, "absolute", "The same formula and constants; crit stops near 1e-8.")
+TUBE_ON_INTERVAL = Tolerance(
+    1e-4, "absolute", "locfit integrates, and finds the largest correction, on 400 even points."
+)
+TUBE_ON_BOX = Tolerance(
+    2e-3, "absolute", "Both sides integrate over a box on grids of 20 to 65 points an axis."
+)
+TUBE_VOLUME = Tolerance(5e-3, "relative", "As for the critical value over a box.", floor=5e-3)
+LOCFIT_ESTIMATE = Tolerance(
+    2e-4,
+    "standard error",
+    "locfit's stopping rule cannot be set. On Grewal's data it stops 3e-5 errors short of glm.",
+)
+BAND_LIMIT = Tolerance(
+    1.0,
+    "standard error",
+    "The unit is the standard error times the sum of the estimate's and the critical value's "
+    "tolerances.",
+)
+
+# ciuupi and ciuupi2: designs
+KNOWN_KNOTS = Tolerance(
+    5e-4, "absolute", "R stops its search for lambda at about 1e-4, which moves b and s as much."
+)
+ESTIMATED_KNOTS = Tolerance(
+    1e-3,
+    "absolute",
+    "R's searches for lambda and for the range of its nine-point rule stop at about 1e-4.",
+)
+LAMBDA = Tolerance(2e-4, "absolute", "R stops its search for lambda at about 1e-4.")
+SAME_FORMULA = Tolerance(1e-10, "absolute", "The same spline or formula, up to rounding.")
+SAME_INTEGRAL = Tolerance(
+    1e-6, "absolute", "The same integral: within 2e-7 here, and on 20 nodes an interval in R."
+)
+CHI_INTEGRAL = Tolerance(
+    2e-5,
+    "absolute",
+    "R integrates over the estimated variance on 33 fixed points, whose error grows as the "
+    "degrees of freedom fall and rho rises; the library refines its rule until it settles.",
+)
+SOLVED_COVERAGE = Tolerance(
+    2e-5, "absolute", "Knot values that differ slightly, under the same coverage constraints."
+)
+SOLVED_LENGTH = Tolerance(5e-4, "absolute", "The tolerance of s, over a critical value near 2.")
+
+# logistf: pooling
+CLIP_SEARCH = Tolerance(
+    2e-4, "absolute", "CLIP.confint finds its limits with optimize, whose tolerance is 1.2e-4."
+)
+POOLED_ESTIMATE = Tolerance(
+    1e-7, "relative", "An average of estimates that agree to about 1e-10.", floor=1e-9
+)
+PSEUDO_VARIANCE = Tolerance(1e-6, "relative", "A mean square of distances to profile limits.")
+
+# ciuupi and ciuupi2: intervals
+PRIOR_LIMIT = Tolerance(
+    2e-5,
+    "standard error",
+    "A profile limit at b and s from the library's knot values, which rounding can move this "
+    "much between the machine that recorded R's answer and another.",
+)
+SIGNED_ROOT = Tolerance(
+    1e-6, "relative", "The root of a deviance from R's constrained optimiser.", floor=1e-6
+)
+
+# geepack
+GEEGLM_MOMENT = Tolerance(
+    1e-7, "relative", "The same moments, at estimates that agree to 1e-7 standard errors.", 1e-9
+)
+
+# multcomp
+MULTCOMP_SAMPLED = Tolerance(
+    1.5,
+    "standard error",
+    "Both sides sample. The unit is the sum of their stated error bounds; mvtnorm's holds 99 "
+    "times in 100, and a comparison has many rows.",
+    floor=1e-6,
+)
+QUANTILE = Tolerance(1e-9, "relative", "Both sides invert the normal or t distribution.")
+
+# Tests of terms
+DEVIANCE = Tolerance(
+    1e-7,
+    "relative",
+    "R's generics refit until the deviance changes by 1e-10 of itself; on separated data about "
+    "that much is still to come.",
+    floor=1e-7,
+)
+TERM_P_VALUE = Tolerance(
+    1e-5, "relative", "A tail area, which moves as the root of a statistic near zero.", floor=1e-14
+)
+
+# model.matrix
+MODEL_MATRIX = Tolerance(
+    1e-9,
+    "relative",
+    "The same arithmetic, except that R orthogonalises raw powers, which by degree 10 costs it "
+    "five digits.",
+    floor=1e-10,
+)
+
+# lme4
+GLMER_ESTIMATE = Tolerance(
+    1e-4, "standard error", "glmer's deviance has the noise of an inner iteration for the modes."
+)
+GLMER_ERROR = Tolerance(1e-4, "relative", "Second differences of glmer's deviance.")
+GLMER_FITTED = Tolerance(1e-4, "relative", "The tolerance of glmer's estimates.", floor=1e-8)
+GLMER_LIKELIHOOD = Tolerance(
+    1e-7, "relative", "glmer takes the curvature from the step before the last one to the mode."
+)
+GLMER_DEFAULT = Tolerance(
+    1e-2,
+    "standard error",
+    "At its defaults glmer stops the modes at 1e-7 of the deviance and uses no derivatives.",
+)
+GLMER_DEFAULT_ERROR = Tolerance(
+    1e-2, "relative", "At its defaults glmer takes differences of that deviance at a step of 1e-4."
+)
+GLMER_DEFAULT_LIKELIHOOD = Tolerance(1e-3, "absolute", "glmer's default rule for the modes.")

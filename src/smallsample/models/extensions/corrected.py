@@ -19,6 +19,7 @@ from smallsample.models.fit import Fit
 from smallsample.models.generalised import GeneralisedFit, convergence_notes, free_null
 from smallsample.models.glm import GLMFit, glm
 from smallsample.models.hypothesis import JointTest, Terms
+from smallsample.models.influence import leverages
 from smallsample.models.kernel.solve import solve
 
 _INDICATOR = "(pseudo-observation)"
@@ -145,7 +146,7 @@ class FlacFit(CorrectedFit):
     @property
     def leverages(self) -> pd.Series[float]:
         """The diagonal of the Firth fit's hat matrix."""
-        return pd.Series(_leverages(self.firth), self.design.index)
+        return pd.Series(leverages(self.firth), self.design.index)
 
     @cached_property
     def inner(self) -> GLMFit:
@@ -268,16 +269,9 @@ def _shared_fields(function: str, first: FirthFit, converged: bool) -> dict[str,
     }
 
 
-def _leverages(first: FirthFit) -> Floats:
-    problem, design = first.problem, first.design
-    information = problem.outcome.weights * problem.family.link.slope(first.linear_predictor())
-    basis = np.linalg.qr(design.matrix[:, ~design.aliased] * np.sqrt(information)[:, None])[0]
-    return np.asarray((basis * basis).sum(axis=1))
-
-
 def _fit_augmented(first: FirthFit) -> GLMFit:
     """Each row's events and non-events, then tau h pseudo-events and as many pseudo-non-events."""
-    problem, pseudo = first.problem, first.tau * _leverages(first)
+    problem, pseudo = first.problem, first.tau * leverages(first)
     outcome = problem.outcome
     counts = [outcome.weights * outcome.y, outcome.weights * (1 - outcome.y), pseudo, pseudo]
     weights = np.stack(counts)

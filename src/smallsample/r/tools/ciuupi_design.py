@@ -14,36 +14,13 @@ from smallsample.errors import InputError
 from smallsample.prior import design as native
 from smallsample.prior.design import CIUUPIDesign
 from smallsample.prior.settings import Settings, default_d, make_settings
+from smallsample.r import tolerances
 from smallsample.r.code import literal
 from smallsample.r.compare import Row, compare
 from smallsample.r.engine import REngine
 from smallsample.r.session import call_r
 from smallsample.r.tolerances import Tolerance
 from smallsample.r.witness import Witness
-
-KNOWN_KNOTS = Tolerance(
-    5e-4, "absolute", "R stops its search for lambda at about 1e-4, which moves b and s as much."
-)
-ESTIMATED_KNOTS = Tolerance(
-    1e-3,
-    "absolute",
-    "R's searches for lambda and for the range of its nine-point rule stop at about 1e-4.",
-)
-LAMBDA = Tolerance(2e-4, "absolute", "R stops its search for lambda at about 1e-4.")
-SAME_FORMULA = Tolerance(1e-10, "absolute", "The same spline or formula, up to rounding.")
-SAME_INTEGRAL = Tolerance(
-    1e-6, "absolute", "The same integral: within 2e-7 here, and on 20 nodes an interval in R."
-)
-CHI_INTEGRAL = Tolerance(
-    2e-5,
-    "absolute",
-    "R integrates over the estimated variance on 33 fixed points, whose error grows as the "
-    "degrees of freedom fall and rho rises; the library refines its rule until it settles.",
-)
-SOLVED_COVERAGE = Tolerance(
-    2e-5, "absolute", "Knot values that differ slightly, under the same coverage constraints."
-)
-SOLVED_LENGTH = Tolerance(5e-4, "absolute", "The tolerance of s, over a critical value near 2.")
 
 POINTS = np.array([0, 0.3, 0.5, 1, 1.7, 2, 3, 4, 5, 6, 8, 12])
 _CHOICES = ("alpha", "df", "spline", "objective", "d", "intervals", "grid_points")
@@ -156,26 +133,30 @@ def _compare_curves(
 
 
 def _compare_solution(result: CIUUPIDesign, answer: Any) -> Iterator[Row | str]:
-    knots = KNOWN_KNOTS if result.df is None else ESTIMATED_KNOTS
+    knots = tolerances.KNOWN_KNOTS if result.df is None else tolerances.ESTIMATED_KNOTS
     yield from compare("knot value", result.bsvec, answer["bsvec"], knots)
     if result.df is None:
-        yield from compare("d", result.d, answer["d"], SAME_FORMULA)
-        yield from compare("lambda", result.lam, answer["lambda"], LAMBDA)
+        yield from compare("d", result.d, answer["d"], tolerances.SAME_FORMULA)
+        yield from compare("lambda", result.lam, answer["lambda"], tolerances.LAMBDA)
     else:
         yield "ciuupi2 does not return its lambda."
-    yield from _compare_curves(result, answer, knots, SOLVED_COVERAGE, SOLVED_LENGTH)
+    yield from _compare_curves(
+        result, answer, knots, tolerances.SOLVED_COVERAGE, tolerances.SOLVED_LENGTH
+    )
 
 
 def _compare_evaluation(result: CIUUPIDesign, answer: Any) -> Iterator[Row | str]:
-    integral = SAME_INTEGRAL if result.df is None else CHI_INTEGRAL
+    integral = tolerances.SAME_INTEGRAL if result.df is None else tolerances.CHI_INTEGRAL
     if result.call.arguments["bsvec"] is not None:
-        yield from _compare_curves(result, answer, SAME_FORMULA, integral, integral)
+        yield from _compare_curves(result, answer, tolerances.SAME_FORMULA, integral, integral)
         return
     yield "R evaluated the library's knot values; it did not solve for them."
     # A recorded answer belongs to the knot values of its day, which rounding can move a little.
-    yield from compare("knot value given to R", result.bsvec, answer["bsvec"], CHI_INTEGRAL)
+    yield from compare(
+        "knot value given to R", result.bsvec, answer["bsvec"], tolerances.CHI_INTEGRAL
+    )
     evaluated = dataclasses.replace(result, bsvec=answer["bsvec"])
-    yield from _compare_curves(evaluated, answer, SAME_FORMULA, integral, integral)
+    yield from _compare_curves(evaluated, answer, tolerances.SAME_FORMULA, integral, integral)
 
 
 def _ask_evaluation(call: Call) -> Any:

@@ -17,6 +17,7 @@ from smallsample.prior.interval import METHODS
 from smallsample.prior.model import PriorModel, ml_fit, prior_model
 from smallsample.prior.parameters import Parameter, Specification
 from smallsample.prior.settings import make_settings
+from smallsample.r import tolerances
 from smallsample.r.code import data_code, literal, model_code
 from smallsample.r.compare import Row, compare
 from smallsample.r.engine import REngine
@@ -27,20 +28,9 @@ from smallsample.r.tolerances import (
     ESTIMATE,
     PROFILE_LIMIT,
     STANDARD_ERROR,
-    Tolerance,
 )
 from smallsample.r.tools import ciuupi_design as designs
 from smallsample.r.witness import Witness
-
-PRIOR_LIMIT = Tolerance(
-    2e-5,
-    "standard error",
-    "A profile limit at b and s from the library's knot values, which rounding can move this "
-    "much between the machine that recorded R's answer and another.",
-)
-SIGNED_ROOT = Tolerance(
-    1e-6, "relative", "The root of a deviance from R's constrained optimiser.", floor=1e-6
-)
 
 _KNOTS_NOTE = (
     "R was given the library's knot values. To have it solve for them, which takes minutes, "
@@ -164,14 +154,16 @@ def _compare(result: prior.CIUUPI, answer: Any) -> Iterator[Row | str]:
         yield from compare("std_error", getattr(result, error), unit, STANDARD_ERROR, terms=[name])
     yield from compare("rho", result.rho, answer["rho"], CORRELATION)
     if math.isfinite(result.statistic):
-        yield from compare("statistic for tau", result.statistic, answer["statistic"], SIGNED_ROOT)
+        yield from compare(
+            "statistic for tau", result.statistic, answer["statistic"], tolerances.SIGNED_ROOT
+        )
     names = ("lower", "upper", "usual_lower", "usual_upper")
     for name, theirs in zip(names, answer["limits"], strict=True):
         ours = getattr(result, name)
         if math.isinf(ours) or (math.isnan(theirs) and not result.monotone):
             yield f"{name} is not compared: R's search needs a finite limit and a monotone root."
             continue
-        tolerance = PROFILE_LIMIT if name.startswith("usual") else PRIOR_LIMIT
+        tolerance = PROFILE_LIMIT if name.startswith("usual") else tolerances.PRIOR_LIMIT
         yield from compare(name, ours, theirs, tolerance, unit=answer["std_error"])
 
 

@@ -8,23 +8,15 @@ import numpy as np
 from smallsample.core.record import Call
 from smallsample.models.glm import GLMFit
 from smallsample.models.nonlinear import NLSFit
+from smallsample.r import tolerances
 from smallsample.r.code import literal
 from smallsample.r.compare import Row, Side, compare
 from smallsample.r.session import call_r
-from smallsample.r.tolerances import Tolerance
 from smallsample.r.tools import nls
 from smallsample.r.witness import Witness
 from smallsample.simultaneous import Band
 from smallsample.simultaneous.box import Box
 from smallsample.simultaneous.envelope import METHODS
-
-ENVELOPE_LIMIT = Tolerance(
-    1e-5,
-    "standard error",
-    "SLSQP, with numerical gradients, meets the region's constraint to about 1e-7.",
-    floor=1e-10,
-)
-THRESHOLD = Tolerance(1e-10, "relative", "The same chi-squared or F quantile.")
 
 _CHECKED_POINTS = 11
 
@@ -62,10 +54,17 @@ def _function(call: Call) -> str:
 def _compare(band: Band, answer: Mapping[str, Any]) -> Iterator[Row | str]:
     rows, errors = _rows(band.call), answer["std_error"]
     terms = [f"point {row + 1}" for row in rows]
-    yield from compare("critical value", band.critical_value, answer["critical_value"], THRESHOLD)
+    yield from compare(
+        "critical value", band.critical_value, answer["critical_value"], tolerances.REGION_THRESHOLD
+    )
     estimate = band.link_estimate[rows]
     yield from compare(
-        "estimate", estimate, answer["estimate"], ENVELOPE_LIMIT, terms=terms, unit=errors
+        "estimate",
+        estimate,
+        answer["estimate"],
+        tolerances.ENVELOPE_LIMIT,
+        terms=terms,
+        unit=errors,
     )
     sides: tuple[Side, Side] = ("both", "both")
     if any("unbounded" in note for note in band.notes):
@@ -78,7 +77,13 @@ def _compare(band: Band, answer: Mapping[str, Any]) -> Iterator[Row | str]:
         ("lower", "upper"), (band.link_lower, band.link_upper), sides, strict=True
     ):
         yield from compare(
-            label, ours[rows], answer[label], ENVELOPE_LIMIT, terms=terms, unit=errors, side=side
+            label,
+            ours[rows],
+            answer[label],
+            tolerances.ENVELOPE_LIMIT,
+            terms=terms,
+            unit=errors,
+            side=side,
         )
 
 

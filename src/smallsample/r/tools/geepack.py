@@ -25,14 +25,9 @@ from smallsample.r.code import literal, model_code
 from smallsample.r.compare import Row, compare
 from smallsample.r.engine import REngine
 from smallsample.r.session import call_r
-from smallsample.r.tolerances import Tolerance
 from smallsample.r.witness import Witness
 
 PACKAGES = ("geepack",)
-
-GEEGLM_MOMENT = Tolerance(
-    1e-7, "relative", "The same moments, at estimates that agree to 1e-7 standard errors.", 1e-9
-)
 
 
 def gee(
@@ -113,9 +108,11 @@ def _compare(fit: GEEFit, answer: Answer) -> Iterator[Row | str]:
     naive = fit.labelled(np.sqrt(np.diag(fit.naive_covariance)))
     theirs = np.sqrt(answer["naive_covariance"].diagonal())
     yield from compare("naive std_error", naive, theirs, tolerances.STANDARD_ERROR)
-    yield from compare("scale", fit.scale, answer["scale"], GEEGLM_MOMENT)
+    yield from compare("scale", fit.scale, answer["scale"], tolerances.GEEGLM_MOMENT)
     parameters = _correlations(answer, len(fit.correlations))
-    yield from compare("working correlation", fit.correlations, parameters, GEEGLM_MOMENT)
+    yield from compare(
+        "working correlation", fit.correlations, parameters, tolerances.GEEGLM_MOMENT
+    )
     yield from compare("clusters", fit.n_clusters, answer["n_clusters"], tolerances.EXACT)
     yield from fits.compare_facts(fit, answer)
 

@@ -17,29 +17,10 @@ from smallsample.r.compare import Row, compare
 from smallsample.r.engine import REngine
 from smallsample.r.model import model_input
 from smallsample.r.session import call_r
-from smallsample.r.tolerances import Tolerance
 from smallsample.r.witness import Witness
 
 PACKAGES = ("lme4",)
 MOST_ROWS_PROFILED = 1000
-
-GLMER_ESTIMATE = Tolerance(
-    1e-4, "standard error", "glmer's deviance has the noise of an inner iteration for the modes."
-)
-GLMER_ERROR = Tolerance(1e-4, "relative", "Second differences of glmer's deviance.")
-GLMER_FITTED = Tolerance(1e-4, "relative", "The tolerance of glmer's estimates.", floor=1e-8)
-GLMER_LIKELIHOOD = Tolerance(
-    1e-7, "relative", "glmer takes the curvature from the step before the last one to the mode."
-)
-GLMER_DEFAULT = Tolerance(
-    1e-2,
-    "standard error",
-    "At its defaults glmer stops the modes at 1e-7 of the deviance and uses no derivatives.",
-)
-GLMER_DEFAULT_ERROR = Tolerance(
-    1e-2, "relative", "At its defaults glmer takes differences of that deviance at a step of 1e-4."
-)
-GLMER_DEFAULT_LIKELIHOOD = Tolerance(1e-3, "absolute", "glmer's default rule for the modes.")
 
 
 def glmm(
@@ -91,20 +72,28 @@ def ask(call: Call, alpha: float | None = None) -> dict[str, Any]:
 
 def _compare(fit: GLMMFit, answer: Answer) -> Iterator[Row | str]:
     if fit.separated:
-        yield from clustered.compare_separated(fit, answer, GLMER_DEFAULT_LIKELIHOOD)
+        yield from clustered.compare_separated(fit, answer, tolerances.GLMER_DEFAULT_LIKELIHOOD)
         return
-    yield from fits.compare_coefficients(fit, answer, estimate=GLMER_ESTIMATE, error=GLMER_ERROR)
-    yield from clustered.compare_cluster_parameter(
-        fit, answer, estimate=GLMER_ESTIMATE, error=GLMER_ERROR, limit=GLMER_ESTIMATE
+    yield from fits.compare_coefficients(
+        fit, answer, estimate=tolerances.GLMER_ESTIMATE, error=tolerances.GLMER_ERROR
     )
-    yield from compare("llf", fit.llf, answer["llf"], GLMER_LIKELIHOOD)
+    yield from clustered.compare_cluster_parameter(
+        fit,
+        answer,
+        estimate=tolerances.GLMER_ESTIMATE,
+        error=tolerances.GLMER_ERROR,
+        limit=tolerances.GLMER_ESTIMATE,
+    )
+    yield from compare("llf", fit.llf, answer["llf"], tolerances.GLMER_LIKELIHOOD)
     null = answer["llf_independent"]
     yield from compare("llf at sigma = 0", fit.llf_independent, null, tolerances.LOG_LIKELIHOOD)
     yield from _compare_effects(fit, answer)
     for quantity in ("nobs", "n_dropped", "n_clusters", "converged"):
         yield from compare(quantity, getattr(fit, quantity), answer[quantity], tolerances.EXACT)
     rows = answer["rows"] - 1
-    yield from compare("fitted", fit.predict().to_numpy()[rows], answer["fitted"], GLMER_FITTED)
+    yield from compare(
+        "fitted", fit.predict().to_numpy()[rows], answer["fitted"], tolerances.GLMER_FITTED
+    )
 
 
 def _compare_effects(fit: GLMMFit, answer: Answer) -> Iterator[Row]:
@@ -114,17 +103,21 @@ def _compare_effects(fit: GLMMFit, answer: Answer) -> Iterator[Row]:
         answer["effects"][:8],
     )
     terms, errors = list(ours.index), theirs[:, 1]
-    yield from compare("effect", ours["effect"], theirs[:, 0], GLMER_ESTIMATE, unit=errors)
-    yield from compare("effect's error", ours["std_error"], errors, GLMER_ERROR, terms=terms)
+    yield from compare(
+        "effect", ours["effect"], theirs[:, 0], tolerances.GLMER_ESTIMATE, unit=errors
+    )
+    yield from compare(
+        "effect's error", ours["std_error"], errors, tolerances.GLMER_ERROR, terms=terms
+    )
 
 
 def _compare_defaults(fit: GLMMFit, answer: Answer) -> Iterator[Row]:
     yield from fits.compare_coefficients(
-        fit, answer, estimate=GLMER_DEFAULT, error=GLMER_DEFAULT_ERROR
+        fit, answer, estimate=tolerances.GLMER_DEFAULT, error=tolerances.GLMER_DEFAULT_ERROR
     )
     unit = np.nan_to_num(fit.sigma_se, nan=1.0)
-    yield from compare("sigma", fit.sigma, answer["parameter"], GLMER_DEFAULT, unit=unit)
-    yield from compare("llf", fit.llf, answer["llf"], GLMER_DEFAULT_LIKELIHOOD)
+    yield from compare("sigma", fit.sigma, answer["parameter"], tolerances.GLMER_DEFAULT, unit=unit)
+    yield from compare("llf", fit.llf, answer["llf"], tolerances.GLMER_DEFAULT_LIKELIHOOD)
     if answer["limits"] is not None:
         yield from fits.compare_limits(fit, answer, tolerances.INTERPOLATED_LIMIT)
 

@@ -19,11 +19,11 @@ from smallsample.errors import InputError
 from smallsample.models.families import get_family
 from smallsample.models.response import read_response
 from smallsample.numerics.intrinsic import tail_constants
+from smallsample.r import tolerances
 from smallsample.r.code import literal
 from smallsample.r.compare import Row, compare
 from smallsample.r.engine import REngine
 from smallsample.r.session import call_r
-from smallsample.r.tolerances import Tolerance
 from smallsample.r.tools.multcomp import is_refitted
 from smallsample.r.witness import Witness
 from smallsample.simultaneous import Band
@@ -33,26 +33,6 @@ from smallsample.simultaneous.box import Box, geometry_rows
 from smallsample.simultaneous.corrections import Corrector, corrected_value
 from smallsample.simultaneous.critical import Level
 from smallsample.simultaneous.estimates import wald_covariance
-
-CRIT = Tolerance(1e-7, "absolute", "The same formula and constants; crit stops near 1e-8.")
-CURVE = Tolerance(
-    1e-4, "absolute", "locfit integrates, and finds the largest correction, on 400 even points."
-)
-SURFACE = Tolerance(
-    2e-3, "absolute", "Both sides integrate over a box on grids of 20 to 65 points an axis."
-)
-VOLUME = Tolerance(5e-3, "relative", "As for the critical value over a box.", floor=5e-3)
-LOCFIT_ESTIMATE = Tolerance(
-    2e-4,
-    "standard error",
-    "locfit's stopping rule cannot be set. On Grewal's data it stops 3e-5 errors short of glm.",
-)
-BAND_LIMIT = Tolerance(
-    1.0,
-    "standard error",
-    "The unit is the standard error times the sum of the estimate's and the critical value's "
-    "tolerances.",
-)
 
 PACKAGES = ("locfit",)
 _TYPES = {"tube": 1, "tube-centered": 2, "tube-corrected": 3, "tube-corrected-2": 4}
@@ -136,18 +116,27 @@ def _ask(call: Call) -> Any:
 
 
 def _compare(result: Band, answer: Any) -> Iterator[Row | str]:
-    rule, volumes = (CURVE if len(result.over) == 1 else SURFACE), np.array(result.volumes)
+    rule, volumes = (
+        (tolerances.TUBE_ON_INTERVAL if len(result.over) == 1 else tolerances.TUBE_ON_BOX),
+        np.array(result.volumes),
+    )
     level, rank = _level(result.call), len(result.fit.params)
-    yield from compare("tube constant", tail_constants(volumes), answer["constants"], VOLUME)
+    yield from compare(
+        "tube constant", tail_constants(volumes), answer["constants"], tolerances.TUBE_VOLUME
+    )
     tube = float(tube_value(volumes, rank, level))
     capped = min(answer["tube"], level.scheffe(rank))
     if capped < answer["tube"]:
         yield f"locfit's value, {answer['tube']:.6g}, passes Scheffé's, and is cut down to it."
     yield from compare("tube value", tube, capped, rule)
     errors = answer["std_error"]
-    unit = (rule.value + LOCFIT_ESTIMATE.value) * errors
+    unit = (rule.value + tolerances.LOCFIT_ESTIMATE.value) * errors
     yield from compare(
-        "estimate", result.link_estimate, answer["estimate"], LOCFIT_ESTIMATE, unit=errors
+        "estimate",
+        result.link_estimate,
+        answer["estimate"],
+        tolerances.LOCFIT_ESTIMATE,
+        unit=errors,
     )
     if result.method == "tube-corrected":
         yield "scb returns the uncorrected band for type 3, so the limits are not compared."
@@ -160,8 +149,12 @@ def _compare(result: Band, answer: Any) -> Iterator[Row | str]:
         yield from compare("critical value", result.critical_value, capped, rule)
         centre, half = (answer["upper"] + answer["lower"]) / 2, answer["upper"] - answer["lower"]
         half = half / 2 * capped / answer["tube"]
-        yield from compare("lower", result.link_lower, centre - half, BAND_LIMIT, unit=unit)
-        yield from compare("upper", result.link_upper, centre + half, BAND_LIMIT, unit=unit)
+        yield from compare(
+            "lower", result.link_lower, centre - half, tolerances.BAND_LIMIT, unit=unit
+        )
+        yield from compare(
+            "upper", result.link_upper, centre + half, tolerances.BAND_LIMIT, unit=unit
+        )
 
 
 def _cross_term(result: Band, tube: float) -> float:
@@ -229,7 +222,7 @@ def _compare_crit(result: Band, answer: Any) -> Iterator[Row | str]:
     geometry = _geometry(result.call)
     ours = geometry.value if result.method == "tube-corrected-2" else result.critical_value
     capped = min(answer, _level(result.call).scheffe(geometry.rank))
-    yield from compare("tube value, up to Scheffé's", ours, capped, CRIT)
+    yield from compare("tube value, up to Scheffé's", ours, capped, tolerances.LOCFIT_CRIT)
     yield "locfit cannot fit this model, so it solved the tube formula for our constants."
 
 

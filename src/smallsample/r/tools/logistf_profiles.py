@@ -20,15 +20,7 @@ from smallsample.models.extensions import (
 from smallsample.r import terms, tolerances
 from smallsample.r.code import literal
 from smallsample.r.compare import Row, compare
-from smallsample.r.tolerances import Tolerance
 
-CLIP_SEARCH = Tolerance(
-    2e-4, "absolute", "CLIP.confint finds its limits with optimize, whose tolerance is 1.2e-4."
-)
-POOLED_ESTIMATE = Tolerance(
-    1e-7, "relative", "An average of estimates that agree to about 1e-10.", floor=1e-9
-)
-PSEUDO_VARIANCE = Tolerance(1e-6, "relative", "A mean square of distances to profile limits.")
 _CLIP_COLUMNS = ["estimate", "lower", "upper", "p_value", "unit", "own_lower", "own_upper", "own_p"]
 
 
@@ -57,13 +49,13 @@ def _statistics(quantity: str, ours: Any, theirs: Any, values: Any) -> list[Row]
 
 
 def _compare_profile(curve: ProfileCurve, answer: Mapping[str, Any]) -> Iterator[Row]:
-    yield from compare("estimate", curve.estimate, answer["estimate"], POOLED_ESTIMATE)
+    yield from compare("estimate", curve.estimate, answer["estimate"], tolerances.POOLED_ESTIMATE)
     yield from compare("llf", curve.llf, answer["llf"], tolerances.LOG_LIKELIHOOD)
     yield from _statistics("chi-squared", curve.signed_root, answer["signed_root"], curve.values)
 
 
 def _compare_pooled_profile(curve: PooledProfile, answer: Mapping[str, Any]) -> Iterator[Row]:
-    yield from compare("estimate", curve.estimate, answer["estimate"], POOLED_ESTIMATE)
+    yield from compare("estimate", curve.estimate, answer["estimate"], tolerances.POOLED_ESTIMATE)
     yield from _statistics("chi-squared", curve.signed_root, answer["signed_root"], curve.values)
     for number, roots in enumerate(zip(curve.roots, answer["roots"], strict=True), 1):
         yield from _statistics(f"chi-squared, imputation {number}", *roots, curve.values)
@@ -83,11 +75,15 @@ def _ask_clip(call: Call) -> pd.DataFrame:
 
 def _compare_clip(result: PooledLimits, answer: pd.DataFrame) -> Iterator[Row]:
     limits = dict.fromkeys(("lower", "upper"), tolerances.PROFILE_LIMIT)
-    rules = {"estimate": POOLED_ESTIMATE, **limits, "p_value": tolerances.P_VALUE}
+    rules = {"estimate": tolerances.POOLED_ESTIMATE, **limits, "p_value": tolerances.P_VALUE}
     yield from terms.compare_columns(result.table, answer, rules, answer["unit"])
     if answer["own_p"].notna().all():
         own = result.table.rename(columns={"lower": "own_lower", "upper": "own_upper"})
-        rules = {"own_lower": CLIP_SEARCH, "own_upper": CLIP_SEARCH, "own_p": tolerances.P_VALUE}
+        rules = {
+            "own_lower": tolerances.CLIP_SEARCH,
+            "own_upper": tolerances.CLIP_SEARCH,
+            "own_p": tolerances.P_VALUE,
+        }
         for row in terms.compare_columns(own.assign(own_p=own["p_value"]), answer, rules):
             yield dataclasses.replace(row, quantity=row.quantity.replace("own_", "CLIP.confint "))
 
@@ -100,9 +96,9 @@ def _ask_pvr(call: Call) -> Any:
 
 def _compare_pvr(result: PooledLimits, answer: pd.DataFrame) -> Iterator[Row]:
     rules = {
-        "estimate": POOLED_ESTIMATE,
+        "estimate": tolerances.POOLED_ESTIMATE,
         **dict.fromkeys(("lower", "upper"), tolerances.PROFILE_LIMIT),
-        **dict.fromkeys(("lower_variance", "upper_variance"), PSEUDO_VARIANCE),
+        **dict.fromkeys(("lower_variance", "upper_variance"), tolerances.PSEUDO_VARIANCE),
     }
     unit = np.sqrt(answer[["lower_variance", "upper_variance"]].min(axis=1))
     yield from terms.compare_columns(result.table, answer, rules, unit)

@@ -8,20 +8,13 @@ import pandas as pd
 
 from smallsample.core.record import Call
 from smallsample.formula import ModelMatrix
+from smallsample.r import tolerances
 from smallsample.r.code import formula_code
 from smallsample.r.compare import Row, compare
 from smallsample.r.model import model_input
 from smallsample.r.session import call_r
-from smallsample.r.tolerances import EXACT, Tolerance
+from smallsample.r.tolerances import EXACT
 from smallsample.r.witness import Witness
-
-MODEL_MATRIX = Tolerance(
-    1e-9,
-    "relative",
-    "The same arithmetic, except that R orthogonalises raw powers, which by degree 10 costs it "
-    "five digits.",
-    floor=1e-10,
-)
 
 
 def _ask(call: Call) -> Any:
@@ -39,7 +32,7 @@ def _compare(result: ModelMatrix, answer: Any) -> Iterator[Row]:
     )
     yield from compare("aliased", result.aliased, answer["aliased"], EXACT, terms=names)
     yield from compare("row used", result.rows + 1, answer["rows"], EXACT)
-    yield from compare("offset", result.offset, answer["offset"], MODEL_MATRIX)
+    yield from compare("offset", result.offset, answer["offset"], tolerances.MODEL_MATRIX)
     yield from _cells("cell", result.matrix, answer["matrix"], names)
     if result.new_matrix is not None:
         yield from _cells("cell of new data", result.new_matrix, answer["new_matrix"], names)
@@ -47,7 +40,7 @@ def _compare(result: ModelMatrix, answer: Any) -> Iterator[Row]:
 
 def _cells(quantity: str, ours: pd.DataFrame, theirs: Any, names: list[str]) -> list[Row]:
     labels = np.tile(np.array(names, dtype=object), len(theirs)).tolist()
-    return compare(quantity, ours.to_numpy(), theirs, MODEL_MATRIX, terms=labels)
+    return compare(quantity, ours.to_numpy(), theirs, tolerances.MODEL_MATRIX, terms=labels)
 
 
 def _code(call: Call) -> str:

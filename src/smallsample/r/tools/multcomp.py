@@ -18,25 +18,17 @@ from smallsample.errors import InputError, SmallSampleWarning
 from smallsample.models.fit import Fit
 from smallsample.models.foreign import ForeignFit
 from smallsample.models.glm import GLMFit
+from smallsample.r import tolerances
 from smallsample.r.code import literal, model_code, name
 from smallsample.r.compare import Row, compare
 from smallsample.r.engine import REngine
 from smallsample.r.model import model_input
 from smallsample.r.session import call_r
-from smallsample.r.tolerances import ESTIMATE, P_VALUE, STANDARD_ERROR, WALD_LIMIT, Tolerance
+from smallsample.r.tolerances import ESTIMATE, P_VALUE, STANDARD_ERROR, WALD_LIMIT
 from smallsample.r.witness import Witness
 from smallsample.simultaneous import Comparisons, SimultaneousIntervals
 from smallsample.simultaneous.critical import Critical
 from smallsample.simultaneous.family import FamilyRequest
-
-SAMPLED = Tolerance(
-    1.5,
-    "standard error",
-    "Both sides sample. The unit is the sum of their stated error bounds; mvtnorm's holds 99 "
-    "times in 100, and a comparison has many rows.",
-    floor=1e-6,
-)
-QUANTILE = Tolerance(1e-9, "relative", "Both sides invert the normal or t distribution.")
 
 PACKAGES = ("multcomp", "mvtnorm")
 _R_METHODS = ("exact", "bonferroni", "pointwise")
@@ -124,19 +116,31 @@ def _compare(result: SimultaneousIntervals, answer: Any) -> Iterator[Row | str]:
     noise = result.critical_error + critical.get("error", 0.0)
     if result.method not in _R_METHODS:
         quantity = "critical value, no less than the exact one"
-        yield from compare(quantity, value, critical["value"], SAMPLED, unit=noise, side="at least")
+        yield from compare(
+            quantity,
+            value,
+            critical["value"],
+            tolerances.MULTCOMP_SAMPLED,
+            unit=noise,
+            side="at least",
+        )
         yield f"multcomp has no method {result.method!r}, so its exact value serves as a floor."
         return
     sampled, p_values = result.method == "exact", result.p_value[usable]
-    rule = SAMPLED if sampled else QUANTILE
+    rule = tolerances.MULTCOMP_SAMPLED if sampled else tolerances.QUANTILE
     yield from compare("critical value", value, critical["value"], rule, unit=noise)
     if sampled:
         rough = noise + _DEFAULT_ACCURACY / critical["slope"]
         quantity = "critical value at R's defaults"
-        yield from compare(quantity, value, critical["default"], SAMPLED, unit=rough)
-    rule, unit = (SAMPLED if sampled else P_VALUE), answer["p_error"] + _OUR_P_ERROR
+        yield from compare(
+            quantity, value, critical["default"], tolerances.MULTCOMP_SAMPLED, unit=rough
+        )
+    rule, unit = (
+        (tolerances.MULTCOMP_SAMPLED if sampled else P_VALUE),
+        answer["p_error"] + _OUR_P_ERROR,
+    )
     yield from compare("p_value", p_values, answer["p_value"], rule, unit=unit, terms=terms)
-    rule, unit = (SAMPLED, noise * errors) if sampled else (WALD_LIMIT, errors)
+    rule, unit = (tolerances.MULTCOMP_SAMPLED, noise * errors) if sampled else (WALD_LIMIT, errors)
     limits = zip(result.link_limits(), _with_answer(result, answer).link_limits(), strict=True)
     for side, (ours, other) in zip(("lower", "upper"), limits, strict=True):
         yield from compare(side, ours[usable], other[usable], rule, unit=unit, terms=terms)

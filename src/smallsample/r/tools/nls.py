@@ -22,18 +22,6 @@ from smallsample.r.session import call_r
 from smallsample.r.tolerances import Tolerance
 from smallsample.r.witness import Witness
 
-NLS_ESTIMATE = Tolerance(
-    1e-6,
-    "standard error",
-    "nls takes a step only if the sum of squares falls, which rounding hides below about 1e-7.",
-)
-NLS_STANDARD_ERROR = Tolerance(
-    1e-6, "relative", "nls differentiates numerically, at estimates that agree to 1e-6."
-)
-NLS_P_VALUE = Tolerance(
-    1e-4, "relative", "The error of a standard error, times up to the degrees of freedom.", 1e-14
-)
-
 _R_MODELS = ("SSmicmen", "SSlogis", "SSfpl", "SSasymp")
 
 
@@ -137,11 +125,11 @@ def _predict(call: Call, new_data: Any, scale: str) -> Any:
 
 def _compare(fit: NLSFit, answer: Mapping[str, Any]) -> Iterator[Row | str]:
     yield from fits.compare_coefficients(
-        fit, answer, estimate=NLS_ESTIMATE, error=NLS_STANDARD_ERROR
+        fit, answer, estimate=tolerances.NLS_ESTIMATE, error=tolerances.NLS_STANDARD_ERROR
     )
     yield from _compare_limits(fit, answer, tolerances.PROFILE_LIMIT)
     yield from compare(
-        "p_value", fit.pvalues, fits.labelled(answer, answer["p_value"]), NLS_P_VALUE
+        "p_value", fit.pvalues, fits.labelled(answer, answer["p_value"]), tolerances.NLS_P_VALUE
     )
     yield from fits.compare_correlations(fit, answer)
     yield from compare("deviance", fit.deviance, answer["deviance"], tolerances.STATISTIC)

@@ -17,23 +17,12 @@ from smallsample.models.extensions.tables import TermTests, choose_test
 from smallsample.r import catalogue, terms, tolerances
 from smallsample.r.code import literal
 from smallsample.r.compare import Row, compare
-from smallsample.r.tolerances import Tolerance
 
-DEVIANCE = Tolerance(
-    1e-7,
-    "relative",
-    "R's generics refit until the deviance changes by 1e-10 of itself; on separated data about "
-    "that much is still to come.",
-    floor=1e-7,
-)
-TERM_P_VALUE = Tolerance(
-    1e-5, "relative", "A tail area, which moves as the root of a statistic near zero.", floor=1e-14
-)
 _RULES = {
     "df": tolerances.EXACT,
     "df_resid": tolerances.EXACT,
-    **dict.fromkeys(("deviance", "resid_deviance", "aic", "statistic"), DEVIANCE),
-    "p_value": TERM_P_VALUE,
+    **dict.fromkeys(("deviance", "resid_deviance", "aic", "statistic"), tolerances.DEVIANCE),
+    "p_value": tolerances.TERM_P_VALUE,
 }
 _LAST_TERM = "logistf's backward() never removes the last term, so it keeps one more."
 
@@ -103,7 +92,7 @@ def _ask_anova(call: Call) -> Any:
 
 def _compare_tests(result: TermTests, answer: Mapping[str, Any]) -> Iterator[Row]:
     yield from terms.compare_columns(result.table, answer["table"], _RULES)
-    yield from compare("ratio", result.ratios, answer.get("ratios", ()), DEVIANCE)
+    yield from compare("ratio", result.ratios, answer.get("ratios", ()), tolerances.DEVIANCE)
 
 
 def _test_fields(result: TermTests, answer: Mapping[str, Any]) -> dict[str, Any]:

@@ -46,4 +46,5 @@ def _whitened(matrix: ArrayLike, vector: ArrayLike) -> Floats:
             f"A parameter needs {width} finite multipliers, one for each column of the design "
             f"matrix and not all zero, but was given {weights.tolist()}."
         )
-    return np.asarray(np.linalg.solve(np.linalg.qr(design.matrix, mode="r").T, weights), float)
+    triangle = np.asarray(np.linalg.qr(design.matrix, mode="r"))
+    return np.asarray(np.linalg.solve(triangle.T, weights), dtype=np.float64)

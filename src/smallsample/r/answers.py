@@ -8,11 +8,11 @@ from typing import Any
 
 from smallsample.core.codec import decode, encode
 from smallsample.core.files import write_atomically
+from smallsample.core.fingerprint import fingerprint
 from smallsample.core.record import Call
 from smallsample.core.storage import find_kind
 from smallsample.errors import InputError
 from smallsample.r.files import reference_folder
-from smallsample.r.fingerprint import fingerprint
 from smallsample.r.session import collect_warnings, r_versions
 from smallsample.r.witness import Witness
 

@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from smallsample.core.checks import check_choice, did_you_mean
+from smallsample.core.fingerprint import fingerprint
 from smallsample.core.record import Call
 from smallsample.core.result import Result
 from smallsample.errors import InputError, RError, SmallSampleWarning
@@ -23,7 +24,6 @@ from smallsample.r.answers import (
 from smallsample.r.catalogue import witnesses_for
 from smallsample.r.checking import judge
 from smallsample.r.files import reference_folder
-from smallsample.r.fingerprint import fingerprint
 from smallsample.r.session import available
 from smallsample.r.verdict import Check, CrossCheck
 from smallsample.r.witness import Case, Witness

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smallsample.core.fingerprint import ALL_DIGITS, fingerprint
 from smallsample.core.record import Call, UserFunction
 from smallsample.core.result import Result
-from smallsample.r.fingerprint import ALL_DIGITS, fingerprint
 from smallsample.r.model import model_call
 
 LONGEST_SHOWN_ARRAY = 24

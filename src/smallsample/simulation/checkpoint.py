@@ -15,6 +15,7 @@ import numpy as np
 from smallsample._version import __version__
 from smallsample.core.codec import decode, encode
 from smallsample.core.files import write_atomically
+from smallsample.core.fingerprint import fingerprint
 from smallsample.core.storage import find_kind
 from smallsample.core.types import Floats
 from smallsample.errors import InputError
@@ -47,8 +48,7 @@ class Checkpoint:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"checkpoint must be the name of a file, not {path!r}.")
         self.path = Path(path)
-        parts = {**study, "version of smallsample": __version__}
-        self.study = {name: _digest(value) for name, value in parts.items()}
+        self.study = {name: fingerprint(value) for name, value in study.items()}
 
     def read(self) -> State | None:
         """The saved state, or None if there is no file yet. Another study's file is refused."""
@@ -69,6 +69,7 @@ class Checkpoint:
         document = {
             "kind": _KIND,
             "format_version": CHECKPOINT_VERSION,
+            "library_version": __version__,
             "study": self.study,
             "done": state.done,
             "sums": sums,

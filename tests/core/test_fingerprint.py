@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from smallsample.core.fingerprint import ALL_DIGITS, fingerprint
 from smallsample.core.record import Call
-from smallsample.r.fingerprint import ALL_DIGITS, fingerprint
 
 TABLE = pd.DataFrame({"x": [0.0, 2.0, np.nan], "g": ["a", "b", None]})
 

@@ -23,6 +23,9 @@ from smallsample.models.kernel.newton import safeguarded
 _SQUARED_STEP = 1e-9
 _JOINT_STEPS = 25
 RUGGED_LEVERAGE = 0.5
+# Once some row's predictor is this far on its own side, less leverage can give several maxima.
+_NEAR_SEPARATION = 10.0
+_LEVERAGE_NEAR_SEPARATION = 0.25
 _MOST_COLUMNS_TO_STRETCH = 12
 _MOST_COLUMNS_TO_SCATTER = 6
 _MOST_CELLS = 1 << 22
@@ -73,7 +76,12 @@ class Profile:
         if not (self.search and self.likelihood.tau and self.state is not None):
             return False
         leverages = self.state.leverage if self.likelihood.weights is None else self.leverages
-        return bool(leverages.max() > RUGGED_LEVERAGE and self.leverages.max() > RUGGED_LEVERAGE)
+        if not leverages.max() > _LEVERAGE_NEAR_SEPARATION:
+            return False
+        eta = self.likelihood.predictor(self.point[None])
+        steep = (eta * self.likelihood.family.edge(self.likelihood.y)).max() > _NEAR_SEPARATION
+        least = _LEVERAGE_NEAR_SEPARATION if steep else RUGGED_LEVERAGE
+        return bool(leverages.max() > least and self.leverages.max() > least)
 
     @cached_property
     def zero_maxima(self) -> tuple[Floats, Floats]:

@@ -1,0 +1,186 @@
+"""Decide, on evidence, whether a disagreement with R is R's.
+
+A problem enters a class only if the equations of ``plain_models`` confirm the library's answer
+and, where R gave one, refute R's.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+import smallsample as ss
+from benchmarks.plain_models import PlainModel, cauchy_movement, mixed_loglik
+from benchmarks.problem_generator import RandomProblem
+from smallsample.core.types import Floats
+from smallsample.r.verdict import CrossCheck
+
+Explanation = tuple[str, str] | None
+
+SOLVED = 1e-8
+"""The most that a solution may miss its equation by, in standard errors."""
+SAME_STATISTIC = 1e-5
+CRITICAL = float(special.chdtri(1, 0.05))
+
+CLASSES = {
+    "both refuse": "The library raises an `InputError`, and R's own call fails too.",
+    "R stops with an error": "The library's estimate solves its equations.",
+    "R does not finish": "The library's estimate and limits solve their equations.",
+    "R's estimate is no solution": "The library's solves the equations, and R's misses them.",
+    "R is on a lower peak": "Both are stationary; the library's penalised likelihood is higher.",
+    "R's profile is too low": "At R's limit or null value, a restricted fit is higher than R's.",
+    "R's null deviance is wrong": "Solving the null model's one equation gives the library's.",
+    "R misses its stopping rule": "Every figure agrees, and the estimate solves its equations.",
+    "rounding in an exact fit": "Both linear fits pass through every row.",
+}
+
+
+def explain(problem: RandomProblem, result: Any, finding: object) -> Explanation:
+    """Return a class and its evidence for a failed check or an error, or None if there is none."""
+    with np.errstate(all="ignore"):
+        if result is None:
+            return _refusal(problem, finding)
+        exact = _estimator(result) == "least squares" and not result.df_resid
+        if exact and isinstance(finding, CrossCheck):
+            return _interpolation(result, finding.to_frame())
+        if not _confirmed(result):
+            return None
+        if isinstance(finding, TimeoutError):
+            return "R does not finish", ""
+        if isinstance(finding, ss.RError):
+            return "R stops with an error", str(finding)
+        rows = finding.to_frame()
+        disputed = set(rows.query("not agrees")["quantity"])
+        if disputed == {"converged"} and result.converged:
+            return "R misses its stopping rule", ""
+        if disputed == {"null_deviance"}:
+            return _other_null_deviance(result)
+        if disputed & {"estimate", "std_error"}:
+            return _other_estimate(result, rows)
+        return _other_profile(result, rows.query("not agrees"))
+
+
+def _refusal(problem: RandomProblem, error: object) -> Explanation:
+    return None
+
+
+def _interpolation(fit: Any, rows: pd.DataFrame) -> Explanation:
+    """With no variance left, the tolerance is zero and the log-likelihood is that of rounding."""
+    model, theirs = PlainModel.of(fit), rows.query("quantity == 'estimate'")["r"].to_numpy()
+    both = np.column_stack([fit.params, theirs])[~fit.aliased]
+    residual = np.abs(model.matrix @ both - (model.y - model.offset)[:, None]).max()
+    if residual < SOLVED and set(rows.query("not agrees")["quantity"]) <= {"estimate", "llf"}:
+        return "rounding in an exact fit", f"no residual is above {residual:.1g}"
+    return None
+
+
+def _estimator(fit: Any) -> str:
+    if fit.call.function != "glm":
+        return str(fit.call.function)
+    return "least squares" if fit.family == "gaussian" else str(fit.method)
+
+
+def _miss(fit: Any, estimates: Floats, errors: Floats) -> float:
+    """How far an answer is from solving the equations that define the fit's estimator."""
+    if _estimator(fit) == "cauchy":
+        return cauchy_movement(fit, estimates, errors)
+    return PlainModel.of(fit).adjusted_score(estimates[~fit.aliased])
+
+
+def _confirmed(fit: Any) -> bool:
+    """Whether the plain equations bear out the library's answer."""
+    if _estimator(fit) == "glmm":
+        return _is_mixed_maximum(fit)
+    if _estimator(fit) == "least squares":
+        return _is_least_squares(fit)
+    if _estimator(fit) not in ("firth", "cauchy"):
+        return False
+    if not _miss(fit, fit.params.to_numpy(), fit.bse.to_numpy()) < SOLVED:
+        return False
+    if fit.call.function == "glm":
+        return True
+    claims = [
+        _excess(fit, term, value, statistic)
+        for term, (lower, upper) in fit.conf_int()[~fit.aliased].iterrows()
+        for value, statistic in ((lower, CRITICAL), (upper, CRITICAL), (0, fit.statistics[term]))
+    ]
+    return bool(np.abs(claims).max() < SAME_STATISTIC)
+
+
+def _is_least_squares(fit: Any) -> bool:
+    model = PlainModel.of(fit)
+    roots, residuals = np.sqrt(model.weights), model.y - model.offset
+    residuals -= model.matrix @ fit.params.to_numpy()[~fit.aliased]
+    basis, _ = np.linalg.qr(model.matrix * roots[:, None])
+    return bool(np.abs(basis.T @ (roots * residuals)).max() < SOLVED)
+
+
+def _is_mixed_maximum(fit: Any) -> bool:
+    point = np.r_[fit.params, fit.sigma]
+    moves = np.diag(np.r_[fit.bse, 1.0]) / 1000
+    heights = [mixed_loglik(fit, at[:-1], at[-1]) for at in (point, *point + moves, *point - moves)]
+    return bool(heights[0] > np.max(heights[1:]))
+
+
+def _excess(fit: Any, term: str, value: float, claimed: float) -> float:
+    """By how much a claimed ratio statistic exceeds the plain one, climbing from several starts.
+
+    The starts are the library's restricted fits at the value and, if need be, around it.
+    """
+    model, estimates = PlainModel.of(fit), fit.params[~fit.aliased]
+    held, top = estimates.index.get_loc(term), model.height(estimates.to_numpy())
+    row, excess = np.eye(len(estimates))[[held]], -np.inf
+    for stretch in (1, 0.97, 1.03, 0.9, 1.1, 0.8, 1.25, 0.6, 1.6, 0.4, 2.5):
+        if excess > -SAME_STATISTIC or not np.isfinite(value):
+            break
+        nearby = estimates[term] + stretch * (value - estimates[term])
+        start = (
+            estimates + (fit.profiler.restricted(row, np.array([nearby]))[0] - estimates) / stretch
+        )
+        excess = np.fmax(excess, claimed - 2 * (top - model.climb(start.to_numpy(), held)))
+    return float(excess)
+
+
+def _other_null_deviance(fit: Any) -> Explanation:
+    model = PlainModel.of(fit)
+    if _estimator(fit) != "firth" or not fit.design.intercept:
+        return None
+    null = replace(model, matrix=np.ones((len(model.y), 1)))
+    level = optimize.brentq(lambda level: null.gradient(np.array([level]))[0], -20, 5, xtol=1e-13)
+    fall = model.loglik(fit.params.to_numpy()[~fit.aliased]) - null.loglik(np.array([level]))
+    if abs(fit.deviance + 2 * fall - fit.null_deviance) < SOLVED:
+        return "R's null deviance is wrong", f"the plain one is {fit.deviance + 2 * fall:.6g}"
+    return None
+
+
+def _other_estimate(fit: Any, rows: pd.DataFrame) -> Explanation:
+    theirs, errors = (
+        rows.loc[rows["quantity"] == name, "r"].to_numpy() for name in ("estimate", "std_error")
+    )
+    if _estimator(fit) not in ("firth", "cauchy") or len(theirs) != len(fit.params):
+        return None
+    if (miss := _miss(fit, theirs, errors)) > SOLVED:
+        return "R's estimate is no solution", f"it misses by {miss:.2g} standard errors"
+    if _estimator(fit) == "firth" and fit.link in ("logit", "log"):
+        model, kept = PlainModel.of(fit), ~fit.aliased
+        gain = model.height(fit.params.to_numpy()[kept]) - model.height(theirs[kept])
+        return ("R is on a lower peak", f"by {gain:.2g}") if gain > SAME_STATISTIC else None
+    return None
+
+
+def _other_profile(fit: Any, rows: pd.DataFrame) -> Explanation:
+    """A higher restricted fit is a proof: it makes the statistic smaller than R takes it to be."""
+    figures = rows[rows["quantity"] != "p_value"]
+    if fit.call.function != "firth" or not set(rows["term"]) <= set(figures["term"]):
+        return None
+    excess = []
+    for row in figures.itertuples():
+        if row.quantity not in ("lower", "upper", "chi-squared"):
+            return None
+        value, claimed = (0.0, row.r) if row.quantity == "chi-squared" else (row.r, CRITICAL)
+        excess.append(_excess(fit, row.term, value, claimed))
+    if np.min(excess) > 0:
+        return "R's profile is too low", f"R's statistic is too large by up to {max(excess):.2g}"
+    return None

@@ -5,6 +5,10 @@
 # log of the number of tables, the next ones are held fixed, and the last ones are of interest.
 
 MOST_PAIRS <- 3e8
+MOST_ROWS <- 2e6
+CHUNK_ROWS <- 1e5
+
+too_many <- function() stop("these data are too many to enumerate in R", call. = FALSE)
 
 # Rows of counts and covariates from a model frame, whose column "(group)" marks strata or clusters.
 count_rows <- function(frame, clustered) {
@@ -38,6 +42,7 @@ whole_numbers <- function(column, shift) {
 }
 
 merge_equal <- function(sums) {
+  sums <- unname(sums)
   keys <- lapply(seq_len(ncol(sums))[-1], function(j) sums[, j])
   sums <- sums[do.call(order, c(keys, list(-sums[, 1]))), , drop = FALSE]
   first <- c(TRUE, rowSums(sums[-1, -1, drop = FALSE] != sums[-nrow(sums), -1, drop = FALSE]) > 0)
@@ -45,6 +50,22 @@ merge_equal <- function(sums) {
   merged <- sums[first, , drop = FALSE]
   merged[, 1] <- merged[, 1] + log(rowsum(exp(sums[, 1] - merged[run, 1]), run)[, 1])
   merged
+}
+
+# Merges the sums that `make` gives for each item, a few at a time so that memory stays small.
+merge_each <- function(items, make) {
+  pieces <- list(NULL)
+  waiting <- 0
+  for (item in items) {
+    pieces[[length(pieces) + 1]] <- piece <- make(item)
+    waiting <- waiting + nrow(piece)
+    if (waiting > max(CHUNK_ROWS, NROW(pieces[[1]]))) {
+      pieces <- list(merge_equal(do.call(rbind, pieces)))
+      waiting <- 0
+      if (nrow(pieces[[1]]) > MOST_ROWS) too_many()
+    }
+  }
+  merge_equal(do.call(rbind, pieces))
 }
 
 # The least (row 1) and the most (row 2) that a part can add to each fixed sum.
@@ -56,10 +77,10 @@ add_parts <- function(parts, fixed, bounds) {
   sums <- matrix(0, 1, ncol(parts[[1]]))
   pairs_left <- sum(vapply(parts, nrow, 0))
   for (part in parts) {
-    if (nrow(sums) * pairs_left > MOST_PAIRS) stop("these data are too many to enumerate in R", call. = FALSE)
+    if (nrow(sums) * pairs_left > MOST_PAIRS) too_many()
     pairs_left <- pairs_left - nrow(part)
     rest <- rest - reach(part, fixed)
-    pieces <- lapply(seq_len(nrow(part)), function(row) {
+    sums <- merge_each(seq_len(nrow(part)), function(row) {
       keep <- rep(TRUE, nrow(sums))
       for (k in seq_along(fixed)) {
         sum <- sums[, fixed[k]] + part[row, fixed[k]]
@@ -67,7 +88,6 @@ add_parts <- function(parts, fixed, bounds) {
       }
       sums[keep, , drop = FALSE] + rep(part[row, ], each = sum(keep))
     })
-    sums <- merge_equal(do.call(rbind, pieces))
   }
   sums
 }
@@ -84,12 +104,23 @@ add_sets <- function(sets, fixed, totals) {
 complete <- function(parts, fixed, totals) {
   parts <- c(list(matrix(0, 1, ncol(parts[[1]]))), parts)
   halves <- add_sets(split(parts, seq_along(parts) > ceiling(length(parts) / 2)), fixed, totals)
-  key <- function(sums) do.call(paste, as.data.frame(sums))
-  wanted <- key(rep(totals, each = nrow(halves[[1]])) - halves[[1]][, fixed, drop = FALSE])
-  matches <- split(seq_len(nrow(halves[[2]])), key(halves[[2]][, fixed, drop = FALSE]))[wanted]
-  if (sum(lengths(matches)) > MOST_PAIRS / 8) stop("these data are too many to enumerate in R", call. = FALSE)
-  merge_equal(halves[[1]][rep(seq_along(wanted), lengths(matches)), , drop = FALSE] +
-    halves[[2]][unlist(matches, use.names = FALSE), , drop = FALSE])
+  left <- halves[[1]]
+  right <- halves[[2]]
+  # Number the fixed sums, so that a left row and the right rows that complete it share a key.
+  key <- 0
+  for (k in seq_along(fixed)) {
+    column <- c(totals[k] - left[, fixed[k]], right[, fixed[k]])
+    key <- as.numeric(key) * length(column) + match(column, column)
+    key <- match(key, key)
+  }
+  right_key <- key[-seq_len(nrow(left))]
+  first <- match(key[seq_len(nrow(left))], right_key) # sorted rows keep each key in one run
+  count <- tabulate(right_key, length(key))[key[seq_len(nrow(left))]]
+  if (sum(as.numeric(count)) > MOST_PAIRS / 4) too_many()
+  matched <- which(count > 0)
+  merge_each(split(matched, as.integer(cumsum(count[matched]) %/% CHUNK_ROWS)), function(i) {
+    left[rep(i, count[i]), , drop = FALSE] + right[sequence(count[i], first[i]), , drop = FALSE]
+  })
 }
 
 # The null distribution of the statistics of `columns`, as distances from their observed values.
@@ -118,7 +149,7 @@ null_distribution <- function(rows, columns, clustered) {
   sums <- complete(unname(parts), fixed, totals[fixed])
   steps <- vapply(utils::tail(grids, length(columns)), `[[`, 0, "step")
   distance <- sweep(sums[, -c(1, fixed), drop = FALSE], 2, totals[-c(1, fixed)])
-  list(distance = unname(sweep(distance, 2, steps, `*`)), log_count = unname(sums[, 1]))
+  list(distance = matrix(sweep(distance, 2, steps, `*`), nrow(sums)), log_count = unname(sums[, 1]))
 }
 
 tilted <- function(log_count, exponent = 0) {

@@ -67,8 +67,8 @@ def logit(name, formula, data, witnesses=(), **options):
     return Case(name, analysis, witnesses, slow="elrm" in witnesses)
 
 
-def clustered(name, formula, data, **options):
-    return Case(name, partial(run, "exact_clustered", formula, data, **options))
+def clustered(name, formula, data, slow=False, **options):
+    return Case(name, partial(run, "exact_clustered", formula, data, **options), slow=slow)
 
 
 CASES = [
@@ -103,7 +103,9 @@ CASES = [
     logit("matched-dose", "case ~ dose", matched, ("enumeration", "clogit"), strata="set"),
     logit("matched-joint", "case ~ dose + exposed", matched, strata="set", joint=True),
     clustered("clustered-corneal", "cbind(rejected, grafts - rejected) ~ older", "corneal"),
-    clustered("clustered-mice", "cbind(malformed, fetuses - malformed) ~ I(dose / 8)", "mice"),
+    clustered(
+        "clustered-mice", "cbind(malformed, fetuses - malformed) ~ I(dose / 8)", "mice", slow=True
+    ),
     clustered("clustered-teratology", TERATOLOGY, "teratology", test="probability"),
     clustered(
         "clustered-teratology-sampled", TERATOLOGY, "teratology", method="mcmc", draws=40_000
@@ -113,6 +115,7 @@ CASES = [
         "dead ~ treated + I(died + survived > 9)",
         pups,
         cluster="litter",
+        slow=True,
         joint=True,
     ),
 ]

@@ -1,7 +1,7 @@
 """Decide, on evidence, whether a disagreement with R is R's.
 
 A problem enters a class only if the equations of ``plain_models`` confirm the library's answer
-and, where R gave one, refute R's.
+and, where R gave one, account for R's.
 """
 
 from dataclasses import replace
@@ -25,7 +25,7 @@ SAME_STATISTIC = 1e-5
 CRITICAL = float(special.chdtri(1, 0.05))
 
 CLASSES = {
-    "both refuse": "The library raises an `InputError`, and R's own call fails too.",
+    "refused as separated": "R, too, finds an infinite estimate, so there is no Wald interval.",
     "R stops with an error": "The library's estimate solves its equations.",
     "R does not finish": "The library's estimate and limits solve their equations.",
     "R's estimate is no solution": "The library's solves the equations, and R's misses them.",
@@ -33,6 +33,8 @@ CLASSES = {
     "R's profile is too low": "At R's limit or null value, a restricted fit is higher than R's.",
     "R's null deviance is wrong": "Solving the null model's one equation gives the library's.",
     "R misses its stopping rule": "Every figure agrees, and the estimate solves its equations.",
+    "two solutions": "Both solve the bias-reducing equations, and no objective ranks them.",
+    "logistiX splits a tie": "The score test in whole numbers gives the library's p-value.",
     "rounding in an exact fit": "Both linear fits pass through every row.",
 }
 
@@ -42,6 +44,8 @@ def explain(problem: RandomProblem, result: Any, finding: object) -> Explanation
     with np.errstate(all="ignore"):
         if result is None:
             return _refusal(problem, finding)
+        if result.call.function == "exact_logit" and isinstance(finding, CrossCheck):
+            return _split_tie(result, finding.to_frame().query("not agrees"))
         exact = _estimator(result) == "least squares" and not result.df_resid
         if exact and isinstance(finding, CrossCheck):
             return _interpolation(result, finding.to_frame())
@@ -63,7 +67,25 @@ def explain(problem: RandomProblem, result: Any, finding: object) -> Explanation
 
 
 def _refusal(problem: RandomProblem, error: object) -> Explanation:
+    if problem.method == "simultaneous" and isinstance(error, ss.SeparationError):
+        infinite = ss.r.glm(problem.formula, problem.data, **problem.options).infinite
+        return ("refused as separated", str(infinite)) if infinite else None
     return None
+
+
+def _split_tie(result: Any, rows: pd.DataFrame) -> Explanation:
+    """R's enumeration agrees on the counts, and whole numbers order the scores without rounding."""
+    for row in rows.itertuples():
+        if (row.witness, row.quantity) != ("logistiX", "p_value"):
+            return None
+        law = result.distribution(row.term)
+        counts, points = np.rint(np.exp(law.log_weight)).astype(np.int64), law.points
+        distance = np.abs(points * counts.sum() - points @ counts)
+        own = distance[points == law.observed_point]
+        share = counts[distance >= own].sum() / counts.sum()
+        if (distance == own).sum() < 2 or abs(share - row.python) > SOLVED:
+            return None
+    return "logistiX splits a tie", ""
 
 
 def _interpolation(fit: Any, rows: pd.DataFrame) -> Explanation:
@@ -93,6 +115,8 @@ def _confirmed(fit: Any) -> bool:
     """Whether the plain equations bear out the library's answer."""
     if _estimator(fit) == "glmm":
         return _is_mixed_maximum(fit)
+    if _estimator(fit) == "ml":
+        return _is_supremum(fit)
     if _estimator(fit) == "least squares":
         return _is_least_squares(fit)
     if _estimator(fit) not in ("firth", "cauchy"):
@@ -107,6 +131,16 @@ def _confirmed(fit: Any) -> bool:
         for value, statistic in ((lower, CRITICAL), (upper, CRITICAL), (0, fit.statistics[term]))
     ]
     return bool(np.abs(claims).max() < SAME_STATISTIC)
+
+
+def _is_supremum(fit: Any) -> bool:
+    """Whether a plain ascent nears the deviance, and the estimates that are finite."""
+    model, kept = PlainModel.of(fit), ~fit.aliased
+    beta, finite = model.ascend(), np.isfinite(fit.params.to_numpy()[kept])
+    gaps = ((beta - fit.params[kept]) / fit.bse[kept])[finite]
+    return bool(
+        abs(model.deviance(beta) - fit.deviance) < SAME_STATISTIC and all(gaps.abs() < 1e-3)
+    )
 
 
 def _is_least_squares(fit: Any) -> bool:
@@ -144,14 +178,16 @@ def _excess(fit: Any, term: str, value: float, claimed: float) -> float:
 
 
 def _other_null_deviance(fit: Any) -> Explanation:
-    model = PlainModel.of(fit)
-    if _estimator(fit) != "firth" or not fit.design.intercept:
+    if _estimator(fit) not in ("ml", "firth") or not fit.design.intercept:
         return None
+    model = PlainModel.of(fit)
     null = replace(model, matrix=np.ones((len(model.y), 1)))
-    level = optimize.brentq(lambda level: null.gradient(np.array([level]))[0], -20, 5, xtol=1e-13)
-    fall = model.loglik(fit.params.to_numpy()[~fit.aliased]) - null.loglik(np.array([level]))
-    if abs(fit.deviance + 2 * fall - fit.null_deviance) < SOLVED:
-        return "R's null deviance is wrong", f"the plain one is {fit.deviance + 2 * fall:.6g}"
+    if _estimator(fit) == "ml":
+        level = null.ascend()
+    else:
+        level = np.array([optimize.brentq(lambda at: null.gradient(np.array([at]))[0], -20, 5)])
+    if abs(null.deviance(level) - fit.null_deviance) < SOLVED:
+        return "R's null deviance is wrong", f"the plain one is {null.deviance(level):.6g}"
     return None
 
 
@@ -167,6 +203,9 @@ def _other_estimate(fit: Any, rows: pd.DataFrame) -> Explanation:
         model, kept = PlainModel.of(fit), ~fit.aliased
         gain = model.height(fit.params.to_numpy()[kept]) - model.height(theirs[kept])
         return ("R is on a lower peak", f"by {gain:.2g}") if gain > SAME_STATISTIC else None
+    if _estimator(fit) == "firth":
+        apart = np.nanmax(np.abs(theirs - fit.params) / fit.bse)
+        return ("two solutions", f"{apart:.2g} standard errors apart") if apart > 1e-3 else None
     return None
 
 

@@ -61,11 +61,23 @@ class PlainModel:
         """The log-likelihood with Jeffreys' penalty."""
         return self._at(beta)[0]
 
-    def loglik(self, beta: Floats) -> float:
-        """The log-likelihood, less its constant."""
-        return float(
-            self.weights @ row_terms(self.matrix @ beta + self.offset, self.y, self.link)[0]
-        )
+    def deviance(self, beta: Floats) -> float:
+        """Twice the fall in log-likelihood from the saturated model."""
+        y = self.y
+        best = special.xlogy(y, y) + (-y if self.link == "log" else special.xlogy(1 - y, 1 - y))
+        loglik = row_terms(self.matrix @ beta + self.offset, y, self.link)[0]
+        return float(2 * self.weights @ (best - loglik))
+
+    def ascend(self) -> Floats:
+        """Where BFGS ends on the unpenalised likelihood, from zero."""
+        basis, root = np.linalg.qr(self.matrix)
+
+        def depth(point: Floats) -> tuple[float, Floats]:
+            loglik, score, _, _ = row_terms(basis @ point + self.offset, self.y, self.link)
+            return -self.weights @ loglik, -basis.T @ (self.weights * score)
+
+        found = optimize.minimize(depth, np.zeros(len(root)), jac=True, tol=1e-11)
+        return np.linalg.solve(root, found.x)
 
     def gradient(self, beta: Floats) -> Floats:
         """The bias-reducing score."""

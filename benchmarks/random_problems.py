@@ -26,7 +26,7 @@ from benchmarks.problem_generator import HAZARDS, SHARES, RandomProblem, draw_pr
 from smallsample.r.session import r_versions
 
 LOG = Path(__file__).parent.parent / "build" / "fuzz" / "problems.jsonl"
-PACKAGES = ("brglm2", "arm", "logistf", "multcomp", "lme4")
+PACKAGES = ("brglm2", "arm", "logistf", "logistiX", "multcomp", "lme4")
 AGREES, UNEXPLAINED = "agrees", "unexplained"
 MOST_SECONDS = 10
 """The CPU time after which a problem's process is ended."""

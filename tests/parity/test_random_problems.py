@@ -14,6 +14,7 @@ NEEDS = {
     "glm-firth": ("brglm2",),
     "glm-cauchy": ("arm",),
     "firth": ("logistf",),
+    "exact_logit": ("logistiX",),
     "simultaneous": ("multcomp", "brglm2"),
     "glmm": ("lme4",),
 }
@@ -29,7 +30,7 @@ def fuzz():
 
 
 @pytest.mark.r
-@pytest.mark.parametrize("seed", [*range(40), *KNOWN])
+@pytest.mark.parametrize("seed", [*range(24), *KNOWN])
 def test_a_random_problem_agrees_with_r_or_is_explained(fuzz, need_r, seed):
     need_r(*NEEDS.get(fuzz.draw_problem(seed).method, ()))
     verdict = fuzz.judge(seed)

@@ -19,14 +19,6 @@ from smallsample.r.code import model_code
 from smallsample.r.compare import Row, compare
 from smallsample.r.tolerances import EXACT, Tolerance
 
-EXACT_MONTE_CARLO = Tolerance(
-    5.0,
-    "standard error",
-    "One side or both are Markov chains. The errors are estimated from 32 batches, so a sound "
-    "figure strays this far about once in 50,000 comparisons.",
-    floor=1e-12,
-)
-
 
 @dataclass(frozen=True)
 class ExactCall:
@@ -124,7 +116,7 @@ def compare_table(
                 figure,
                 ours[figure][term],
                 theirs[figure][term],
-                tolerance if run is None else EXACT_MONTE_CARLO,
+                tolerance if run is None else tolerances.EXACT_MONTE_CARLO,
                 terms=[term],
                 unit=spread if run is None else run.errors[figure],
             )

@@ -218,3 +218,42 @@ GLMER_DEFAULT_ERROR = Tolerance(
     1e-2, "relative", "At its defaults glmer takes differences of that deviance at a step of 1e-4."
 )
 GLMER_DEFAULT_LIKELIHOOD = Tolerance(1e-3, "absolute", "glmer's default rule for the modes.")
+
+# Exact inference: sampling
+EXACT_MONTE_CARLO = Tolerance(
+    5.0,
+    "standard error",
+    "One side or both are Markov chains. The errors are estimated from 32 batches, so a sound "
+    "figure strays this far about once in 50,000 comparisons.",
+    floor=1e-12,
+)
+
+# logistiX
+LOGISTIX_ROOT = Tolerance(
+    2e-4,
+    "absolute",
+    "logistiX finds estimates and limits only to about 1e-4, with no option to tighten that; its "
+    "counts, from which they follow, are compared in full.",
+)
+LOGISTIX_P_VALUE = Tolerance(
+    1e-8,
+    "relative",
+    "logistiX's tail probabilities depart from its own counts by up to about 1e-9.",
+    floor=1e-8,
+)
+
+# fisher.test and mantelhaen.test
+TABLE_ROOT = Tolerance(
+    1.3e-4,
+    "absolute",
+    "fisher.test and mantelhaen.test solve for the odds ratio or its reciprocal, whichever is "
+    "below 1, to uniroot's default of 1.2e-4, so they are compared on that scale.",
+)
+
+# Exact inference: enumeration in R
+EXACT_P_VALUE = Tolerance(
+    1e-8, "relative", "Sums of the same counts, in another order.", floor=1e-300
+)
+EXACT_COUNT = Tolerance(
+    1e-10, "relative", "The same whole numbers, added as logarithms in another order.", floor=1e-9
+)

@@ -13,9 +13,10 @@ from smallsample.errors import RError
 from smallsample.exact import ConditionalDistribution, ExactJointTest, ExactResult, MonteCarlo
 from smallsample.exact.options import FIGURES
 from smallsample.exact.reweighting import BATCHES, ordered_tail
+from smallsample.r import tolerances
 from smallsample.r.code import literal
 from smallsample.r.compare import Row, compare
-from smallsample.r.exact_calls import EXACT_MONTE_CARLO, ExactCall
+from smallsample.r.exact_calls import ExactCall
 from smallsample.r.session import call_r
 from smallsample.r.witness import Witness
 
@@ -155,14 +156,18 @@ def _compare(result: ExactResult, answer: Mapping[str, Any]) -> Iterator[Row | s
             ours, elrm = (table[figure][term] for table in tables)
             if figure == "p_value" or _covers(theirs["distributions"][term], law, ours):
                 error = math.hypot(*(run.errors[figure] for run in runs if run))
-                yield from compare(figure, ours, elrm, EXACT_MONTE_CARLO, terms=[term], unit=error)
+                yield from compare(
+                    figure, ours, elrm, tolerances.EXACT_MONTE_CARLO, terms=[term], unit=error
+                )
             else:
                 yield f"{term}: {figure} is not compared, as elrm drew too little of that tail."
     if result.joint is not None and theirs["joint"] is not None:
         joints = (result.joint, theirs["joint"])
         error = math.hypot(*(j.monte_carlo.errors["probability"] for j in joints if j.monte_carlo))
         ours, elrm = (joint.p_values["probability"] for joint in joints)
-        yield from compare("joint probability p_value", ours, elrm, EXACT_MONTE_CARLO, unit=error)
+        yield from compare(
+            "joint probability p_value", ours, elrm, tolerances.EXACT_MONTE_CARLO, unit=error
+        )
 
 
 def _covers(

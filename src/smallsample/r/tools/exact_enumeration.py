@@ -10,24 +10,24 @@ import pandas as pd
 from smallsample.core.record import Call
 from smallsample.errors import RError
 from smallsample.exact import ExactJointTest, ExactResult
+from smallsample.r import tolerances
 from smallsample.r.code import literal, model_code
 from smallsample.r.compare import Row, compare
-from smallsample.r.exact_calls import EXACT_MONTE_CARLO, ExactCall, compare_counts, compare_table
+from smallsample.r.exact_calls import ExactCall, compare_counts, compare_table
 from smallsample.r.files import script_text
 from smallsample.r.model import model_input
 from smallsample.r.session import call_r
-from smallsample.r.tolerances import ESTIMATE, EXACT, Tolerance
+from smallsample.r.tolerances import ESTIMATE, EXACT
 from smallsample.r.witness import Witness
 
 PACKAGES = ()
 
-EXACT_P_VALUE = Tolerance(
-    1e-8, "relative", "Sums of the same counts, in another order.", floor=1e-300
-)
-EXACT_COUNT = Tolerance(
-    1e-10, "relative", "The same whole numbers, added as logarithms in another order.", floor=1e-9
-)
-_TOLERANCES = {"estimate": ESTIMATE, "lower": ESTIMATE, "upper": ESTIMATE, "p_value": EXACT_P_VALUE}
+_TOLERANCES = {
+    "estimate": ESTIMATE,
+    "lower": ESTIMATE,
+    "upper": ESTIMATE,
+    "p_value": tolerances.EXACT_P_VALUE,
+}
 _OPTIONS = ("test", "alternative", "interval", "estimator", "alpha")
 
 
@@ -97,7 +97,9 @@ def _compare(result: ExactResult, answer: Mapping[str, Any]) -> Iterator[Row]:
     )
     for term, law in result.distributions.items():
         if term not in result.monte_carlo:
-            yield from compare_counts(term, law, theirs["distributions"][term], EXACT_COUNT)
+            yield from compare_counts(
+                term, law, theirs["distributions"][term], tolerances.EXACT_COUNT
+            )
     if result.joint is not None:
         run = result.joint.monte_carlo
         for test, p_value in result.joint.p_values.items():
@@ -105,7 +107,7 @@ def _compare(result: ExactResult, answer: Mapping[str, Any]) -> Iterator[Row]:
                 f"joint {test} p_value",
                 p_value,
                 theirs["joint"].p_values[test],
-                EXACT_P_VALUE if run is None else EXACT_MONTE_CARLO,
+                tolerances.EXACT_P_VALUE if run is None else tolerances.EXACT_MONTE_CARLO,
                 unit=math.nan if run is None else run.errors[test],
             )
 

@@ -10,20 +10,13 @@ import pandas as pd
 from smallsample.core.record import Call
 from smallsample.core.types import Floats
 from smallsample.exact import ExactResult
+from smallsample.r import tolerances
 from smallsample.r.code import literal
 from smallsample.r.compare import Row, compare
 from smallsample.r.exact_calls import ExactCall
 from smallsample.r.session import call_r
-from smallsample.r.tolerances import ESTIMATE, STANDARD_ERROR, STATISTIC, Tolerance
-from smallsample.r.tools.exact_enumeration import EXACT_P_VALUE
+from smallsample.r.tolerances import ESTIMATE, STANDARD_ERROR, STATISTIC
 from smallsample.r.witness import Witness
-
-TABLE_ROOT = Tolerance(
-    1.3e-4,
-    "absolute",
-    "fisher.test and mantelhaen.test solve for the odds ratio or its reciprocal, whichever is "
-    "below 1, to uniroot's default of 1.2e-4, so they are compared on that scale.",
-)
 
 
 def _single(call: Call) -> ExactCall | None:
@@ -70,7 +63,11 @@ def _compare_tables(result: ExactResult, answer: Mapping[str, Any]) -> Iterator[
     law, terms = result.distribution(), list(result.distributions)
     p_value = law.p_value("probability", alternative=result.call.arguments["alternative"])
     yield from compare(
-        "p_value (probability test)", p_value, answer["p_value"], EXACT_P_VALUE, terms=terms
+        "p_value (probability test)",
+        p_value,
+        answer["p_value"],
+        tolerances.EXACT_P_VALUE,
+        terms=terms,
     )
     if law.degenerate:
         yield "The table is degenerate, so there is no estimate to compare."
@@ -80,7 +77,7 @@ def _compare_tables(result: ExactResult, answer: Mapping[str, Any]) -> Iterator[
         theirs = np.log([answer["odds_ratio"], *answer["limits"]])
     labels = ["estimate", "lower", "upper"]
     yield from compare(
-        "folded odds ratio", _folded(ours), _folded(theirs), TABLE_ROOT, terms=labels
+        "folded odds ratio", _folded(ours), _folded(theirs), tolerances.TABLE_ROOT, terms=labels
     )
 
 

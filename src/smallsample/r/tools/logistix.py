@@ -11,31 +11,18 @@ from smallsample.core.record import Call
 from smallsample.exact import ExactResult
 from smallsample.exact.cost import Budget
 from smallsample.exact.enumeration import enumerate_distribution
+from smallsample.r import tolerances
 from smallsample.r.code import literal
 from smallsample.r.compare import Row, compare
 from smallsample.r.exact_calls import ExactCall, compare_counts, compare_table
 from smallsample.r.session import call_r
-from smallsample.r.tolerances import Tolerance
-from smallsample.r.tools.exact_enumeration import EXACT_COUNT
 from smallsample.r.witness import Witness
 
 PACKAGES = ("logistiX",)
 MAX_SUBJECTS, MAX_COVARIATES = 120, 4  # past these, logistiX can take gigabytes
 
-LOGISTIX_ROOT = Tolerance(
-    2e-4,
-    "absolute",
-    "logistiX finds estimates and limits only to about 1e-4, with no option to tighten that; its "
-    "counts, from which they follow, are compared in full.",
-)
-LOGISTIX_P_VALUE = Tolerance(
-    1e-8,
-    "relative",
-    "logistiX's tail probabilities depart from its own counts by up to about 1e-9.",
-    floor=1e-8,
-)
-_TOLERANCES = dict.fromkeys(("estimate", "lower", "upper"), LOGISTIX_ROOT)
-_TOLERANCES["p_value"] = LOGISTIX_P_VALUE
+_TOLERANCES = dict.fromkeys(("estimate", "lower", "upper"), tolerances.LOGISTIX_ROOT)
+_TOLERANCES["p_value"] = tolerances.LOGISTIX_P_VALUE
 
 
 def applies(call: Call) -> bool:
@@ -123,9 +110,11 @@ def _compare(result: ExactResult, answer: Mapping[str, Any]) -> Iterator[Row | s
     for (term, law), column in zip(result.distributions.items(), read.interest, strict=True):
         if term in result.monte_carlo:
             continue
-        yield from compare_counts(term, law, theirs["distributions"][term], EXACT_COUNT)
+        yield from compare_counts(term, law, theirs["distributions"][term], tolerances.EXACT_COUNT)
         ours = law.mue(mid_p=True)
-        yield from compare("mid-p median", ours, medians[column], LOGISTIX_ROOT, terms=[term])
+        yield from compare(
+            "mid-p median", ours, medians[column], tolerances.LOGISTIX_ROOT, terms=[term]
+        )
     if result.joint is not None:
         yield "logistiX has no joint tests."
 

@@ -20,6 +20,7 @@ from smallsample.errors import AccuracyWarning, InputError, warn
 from smallsample.formula import Design
 from smallsample.models.inputs import design_of
 from smallsample.models.links import LINKS
+from smallsample.numerics.quantiles import upper_quantile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,11 +107,9 @@ class Fit(Result):
         return pd.DataFrame(limits, self.params.index, labels(("lower", "upper")), copy=False)
 
     def _quantile(self, alpha: float, method: str) -> float:
-        if method == "wald":
-            return -float(special.ndtri(alpha / 2))
-        if self.df_reference is None:
+        if method == "t" and self.df_reference is None:
             raise InputError("method='t' needs a fit with an estimated variance; use 'wald'.")
-        return -float(special.stdtrit(self.df_reference, alpha / 2))
+        return upper_quantile(alpha / 2, self.df_reference if method == "t" else None)
 
     def profile_limits(self, alpha: float = 0.05) -> pd.DataFrame:
         """Profile likelihood limits, each with its status: ok, infinite, failed or aliased."""

@@ -31,11 +31,6 @@ def single_tail(value: ArrayLike, df: float | None) -> Floats:
     return np.asarray(special.ndtr(below) if df is None else special.stdtr(df, below))
 
 
-def single_quantile(tail: float, df: float | None) -> float:
-    """The value that one statistic exceeds with probability ``tail``."""
-    return -float(special.ndtri(tail) if df is None else special.stdtrit(df, tail))
-
-
 def radius_tail(radius: ArrayLike, rank: int, df: float | None) -> Floats:
     """P(|z| > radius) for a spherical normal or t vector with ``rank`` coordinates."""
     square = np.square(np.asarray(radius, dtype=float))

@@ -11,6 +11,7 @@ from scipy import linalg, special
 
 from smallsample.core.types import Floats
 from smallsample.numerics.chi import chi_rule, mori, mori_density, trimmed_range
+from smallsample.numerics.quantiles import upper_quantile
 
 TRIMMING = 1e-20
 MakeRule = Callable[[float, int], tuple[Floats, Floats]]
@@ -46,5 +47,5 @@ def inverse_cdf(df: float, points: int) -> tuple[Floats, Floats]:
 def t_interval_error(rule: MakeRule, df: int, alpha: float) -> float:
     """A rule's error in the coverage of a t interval, on as many points as the thesis uses."""
     nodes, weights = rule(df, 65 if df == 1 else 33)
-    critical = -special.stdtrit(df, alpha / 2)
+    critical = upper_quantile(alpha / 2, df)
     return float(special.erf(critical * nodes / np.sqrt(2)) @ weights - (1 - alpha))

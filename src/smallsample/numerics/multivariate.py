@@ -27,9 +27,9 @@ from smallsample.numerics.angles import (
     angle_density,
     radius_quantile,
     rule_up_to,
-    single_quantile,
     solve_tail,
 )
+from smallsample.numerics.quantiles import upper_quantile
 from smallsample.numerics.sphere import Directions, distinct_rows, random_rotations
 
 TOLERANCE = 5e-4
@@ -151,7 +151,7 @@ def _midpoints(sides: int) -> Floats:
 
 
 def _quantile(law: AngleLaw, alpha: float, sides: int) -> float:
-    low = single_quantile(alpha / sides, law.df)
+    low = upper_quantile(alpha / sides, law.df)
     return float(solve_tail(law.tail, alpha, low, radius_quantile(alpha, law.rank, law.df)))
 
 

@@ -10,6 +10,7 @@ from scipy import special
 from smallsample.core.checks import check_alpha, check_choice, check_count, check_number
 from smallsample.core.types import Floats
 from smallsample.errors import InputError, LimitError
+from smallsample.numerics.quantiles import upper_quantile
 from smallsample.numerics.splines import symmetric_basis
 
 MAX_INTERVALS = 30
@@ -125,12 +126,12 @@ def default_d(rho: float | Floats, alpha: float, df: int | None) -> Any:
 
 def critical_value(alpha: float, df: float | None) -> float:
     """The two-sided critical value of the normal or the t distribution."""
-    return -float(special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2))
+    return upper_quantile(alpha / 2, df)
 
 
 def _t_like(z: float, df: int) -> float:
     """The t quantile that has the tail probability of the normal quantile ``z``."""
-    return float(special.stdtrit(df, special.ndtr(z)))
+    return upper_quantile(float(special.ndtr(-z)), df)
 
 
 def _check_size(name: str, value: int, least: int, most: int) -> int:

@@ -19,13 +19,13 @@ from smallsample.numerics.angles import (
     radius_quantile,
     radius_tail,
     rule_up_to,
-    single_quantile,
     single_tail,
     solve_tail,
 )
 from smallsample.numerics.enclosing import enclosing_cones, face_weights
 from smallsample.numerics.multivariate import maximum_distribution
 from smallsample.numerics.paths import short_path, spanning_tree
+from smallsample.numerics.quantiles import upper_quantile
 from smallsample.numerics.sphere import covariance_root, normalise, unit_rows
 
 _BATCH_CELLS = 2**20
@@ -42,7 +42,7 @@ class Level:
     @property
     def pointwise(self) -> float:
         """The critical value for one statistic."""
-        return single_quantile(self.alpha / self.sides, self.df)
+        return upper_quantile(self.alpha / self.sides, self.df)
 
     def scheffe(self, rank: int) -> float:
         """The critical value for every direction of a space of this dimension."""

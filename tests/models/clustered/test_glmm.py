@@ -122,7 +122,9 @@ def test_units_and_origin_do_not_matter(visits):
     plain = ss.glmm(VISITS, visits)
     moved = ss.glmm(VISITS, visits.assign(x=1e8 * (visits["x"] + 2000)))
     assert_allclose(
-        1e8 * moved.to_frame().iloc[1, 1:5], plain.to_frame().iloc[1, 1:5].tolist(), 1e-6
+        1e8 * moved.to_frame().iloc[1, 1:5].astype(float),
+        plain.to_frame().iloc[1, 1:5].tolist(),
+        1e-6,
     )
     assert_allclose(moved.sigma, plain.sigma, rtol=1e-8)
 

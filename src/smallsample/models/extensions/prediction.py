@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from smallsample.core.checks import check_alpha, check_choice
 from smallsample.core.record import Call, record
@@ -18,6 +17,7 @@ from smallsample.errors import InputError, SeparationError
 from smallsample.models.fit import Fit
 from smallsample.models.foreign import as_fit
 from smallsample.models.links import LINKS
+from smallsample.numerics.quantiles import upper_quantile
 
 _MOST_ROWS_SHOWN = 30
 
@@ -103,7 +103,7 @@ def predict_interval(
     covariance, new_data = _covariance(model), _plain(new_data)
     eta, gradient = _linearise(model, new_data)
     errors, df = _errors(gradient, covariance), model.df_reference
-    reach = -errors * (special.ndtri(alpha / 2) if df is None else special.stdtrit(df, alpha / 2))
+    reach = errors * upper_quantile(alpha / 2, df)
     link = LINKS[model.link if scale == "response" else "identity"]
     table = {
         "estimate": link.inverse(eta),

@@ -27,7 +27,7 @@ CRITICAL = float(special.chdtri(1, 0.05))
 CLASSES = {
     "refused as separated": "R, too, finds an infinite estimate, so there is no Wald interval.",
     "R stops with an error": "The library's estimate solves its equations.",
-    "R does not finish": "The library's estimate and limits solve their equations.",
+    "R does not finish": "The library's answer solves its equations.",
     "R's estimate is no solution": "The library's solves the equations, and R's misses them.",
     "R is on a lower peak": "Both are stationary; the library's penalised likelihood is higher.",
     "R's profile is too low": "At R's limit or null value, a restricted fit is higher than R's.",

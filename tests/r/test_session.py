@@ -143,3 +143,13 @@ def test_a_contrast_cannot_name_another_function(term):
     data = pd.DataFrame({"y": [0, 1], "g": pd.Categorical(["a", "b"]), "name": "nchar"})
     with pytest.raises(RError, match="may not call"):
         call_r("common", "model_arrays", model={"formula": f"y ~ {term}", "data": data})
+
+
+def test_starting_r_leaves_the_library_path_of_child_processes_alone():
+    code = """
+import os, subprocess, smallsample
+before = os.environ.get("LD_LIBRARY_PATH", "")
+assert smallsample.r.available()
+print(subprocess.getoutput("echo $LD_LIBRARY_PATH") == before)
+"""
+    assert "True" in str(python(code))

@@ -1,5 +1,6 @@
 """The embedded R: started on first use, and entered by one thread at a time."""
 
+import os
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
@@ -75,17 +76,28 @@ class _Session:
 def _start_rpy2() -> Any:
     if requirements.r_home() is None:
         raise OSError("no R")  # Asked first, as R ends the process when its home is wrong.
-    from rpy2 import rinterface
-    from rpy2.rinterface_lib import embedded
+    with _library_path_kept():
+        from rpy2 import rinterface
+        from rpy2.rinterface_lib import embedded
 
-    if not embedded.isinitialized():
-        embedded.set_initoptions(("rpy2", "--quiet", "--no-save", "--no-restore"))
-        with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore"
-            )  # On variables that R sets, and on starting in a thread.
-            rinterface.initr(interactive=False)
+        if not embedded.isinitialized():
+            embedded.set_initoptions(("rpy2", "--quiet", "--no-save", "--no-restore"))
+            with warnings.catch_warnings():  # About R's variables, and starting in a thread.
+                warnings.simplefilter("ignore")
+                rinterface.initr(interactive=False)
     return rinterface
+
+
+@contextmanager
+def _library_path_kept() -> Iterator[None]:
+    """Undo rpy2's change to the library path, which can give child processes another Python."""
+    before = os.environ.get("LD_LIBRARY_PATH")
+    try:
+        yield
+    finally:
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        if before is not None:
+            os.environ["LD_LIBRARY_PATH"] = before
 
 
 _SESSION = _Session()

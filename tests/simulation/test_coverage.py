@@ -91,6 +91,13 @@ def test_dropped_rows_aliased_columns_and_a_dot(pima):
     assert "'twice'" in study.notes[1]
 
 
+def test_a_held_coefficient_stays_held_in_every_run(pima):
+    fit = ss.firth("diabetic ~ glu + bmi", pima, terms_fit=["(Intercept)", "glu"])
+    table = ss.simulate_coverage(fit, runs=4, intervals="wald").to_frame().set_index("term")
+    assert table.loc["bmi", "bias"] == 0
+    assert table.loc["glu", "bias"] != 0
+
+
 def test_the_callers_table_and_random_state_are_left_alone():
     table, state = DESIGN.copy(), np.random.get_state()[1].copy()  # noqa: NPY002
 

@@ -82,7 +82,8 @@ def _touches(absent: Bools, rows: Floats) -> Bools:
 
 def is_batched(population: Population, estimator: str) -> bool:
     """Whether the kernel fits all replicates at once. It knows only Firth's own penalty."""
-    other_penalty = estimator == "logistf" and "tau" in population.fit.call.arguments
+    altered = population.fit.call.arguments.keys() & {"tau", "terms_fit"}
+    other_penalty = estimator == "logistf" and bool(altered)
     return estimator in GLM_ESTIMATORS and not other_penalty
 
 

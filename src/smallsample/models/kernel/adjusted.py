@@ -6,7 +6,7 @@ import numpy as np
 
 from smallsample.core.types import Bools, Floats, Ints
 from smallsample.models.families import Family
-from smallsample.models.kernel.basis import apply, dot, invert_definite
+from smallsample.models.kernel.basis import apply, definite_inverse, dot
 from smallsample.models.kernel.likelihood import Likelihood
 from smallsample.models.kernel.newton import negligible
 
@@ -27,12 +27,12 @@ def reduce_bias(likelihood: Likelihood, start: Floats) -> tuple[Floats, Bools]:
         part = likelihood.select(active)
         rows, basis = part.pointwise(points), part.basis
         expected = part.weighted(rows.expected)
-        half_leverage = expected * basis.quadratic(invert_definite(basis.gram(expected))[0]) / 2
+        half_leverage = expected * basis.quadratic(definite_inverse(basis.gram(expected))) / 2
         score = basis.project(part.weighted(rows.score) + half_leverage * rows.bend)
         # Minus the slope of the bend: 1 for the probit, and the hazard for the cloglog.
         stiffness = 1.0 if part.family.link.name == "probit" else 1 - rows.bend
         curvature = basis.gram(part.weighted(rows.observed) + half_leverage * stiffness)
-        return apply(invert_definite(curvature)[0], score)
+        return apply(definite_inverse(curvature), score)
 
     return _relax(step, start)
 
@@ -44,15 +44,16 @@ def cauchy_prior(matrix: Floats, family: Family, intercept: int | None) -> tuple
     scales (..., p). The prior of the column at ``intercept`` is on the linear predictor at the
     mean of the columns.
     """
-    low, high = matrix.min(axis=-2, keepdims=True), matrix.max(axis=-2, keepdims=True)
-    two_values = ((matrix == low) | (matrix == high)).all(axis=-2)
-    spread = (high - low)[..., 0, :]
+    columns = np.ascontiguousarray(matrix.swapaxes(-1, -2))
+    low, high = columns.min(axis=-1, keepdims=True), columns.max(axis=-1, keepdims=True)
+    two_values = ((columns == low) | (columns == high)).all(axis=-1)
+    spread = (high - low)[..., 0]
     if not two_values.all():
-        spread = np.where(two_values, spread, 2 * matrix.std(axis=-2, ddof=1))
+        spread = np.where(two_values, spread, 2 * columns.std(axis=-1, ddof=1))
     scales = np.maximum(2.5 / np.where(spread > 0, spread, 1.0), 1e-12)
     functions = np.eye(matrix.shape[-1]) * np.ones((*matrix.shape[:-2], 1, 1))
     if intercept is not None:
-        scales[..., intercept], functions[..., intercept, :] = 10.0, matrix.mean(axis=-2)
+        scales[..., intercept], functions[..., intercept, :] = 10.0, columns.mean(axis=-1)
     return functions, scales * (1.6 if family.link.name == "probit" else 1.0)
 
 
@@ -71,24 +72,19 @@ def cauchy_mode(
     variances, covariances = squares.copy(), np.empty((batch, width, width))
 
     def step(active: Ints, points: Floats) -> Floats:
-        part, prior = likelihood.select(active), priors[active]
+        part, prior, own_back = likelihood.select(active), priors[active], back[active]
         rows = part.pointwise(points)
         information = part.basis.gram(part.weighted(rows.expected))
         precision = prior.swapaxes(1, 2) @ (prior / variances[active][:, :, None])
-        spread = ((back[active] @ invert_definite(information + precision)[0]) * back[active]).sum(
-            2
-        )
-        variances[active] = (apply(back[active], points) ** 2 + spread + squares[active]) / 2
+        spread = dot(own_back @ definite_inverse(information + precision), own_back)
+        variances[active] = (apply(own_back, points) ** 2 + spread + squares[active]) / 2
         precision = prior.swapaxes(1, 2) @ (prior / variances[active][:, :, None])
-        covariances[active] = inverse = invert_definite(information + precision)[0]
-        if not part.family.canonical:
-            inverse, _ = invert_definite(part.basis.gram(part.weighted(rows.observed)) + precision)
-        score = part.basis.project(part.weighted(rows.score)) - apply(precision, points)
+        covariances[active] = inverse = definite_inverse(information + precision)
         # A coefficient that the data say nothing about stays put while its variance settles.
-        unsettled = np.abs(
-            ((back[active] @ covariances[active]) * back[active]).sum(2) / spread - 1
-        )
-        settled[active] = unsettled.max(axis=1) < 1e-10
+        settled[active] = np.abs(dot(own_back @ inverse, own_back) / spread - 1).max(axis=1) < 1e-10
+        if not part.family.canonical:
+            inverse = definite_inverse(part.basis.gram(part.weighted(rows.observed)) + precision)
+        score = part.basis.project(part.weighted(rows.score)) - apply(precision, points)
         return apply(inverse, score)
 
     settled = np.zeros(batch, dtype=bool)
@@ -105,14 +101,15 @@ def _relax(step: StepRule, start: Floats, settled: Bools | None = None) -> tuple
     active: Ints = np.arange(len(start))
     last_step, last_move = np.zeros_like(start), np.zeros_like(start)
     for _ in range(_MOST_STEPS):
-        steps = step(active, points[active])
+        here = points[active]
+        steps = step(active, here)
         change = steps - last_step
         factor = -dot(last_move, change) / dot(change, change)
-        factor = np.where(factor > 0, np.clip(factor, 0.2, 2.0), 1.0)
-        done = negligible(steps, points[active])
+        factor = np.where(factor > 0, factor.clip(0.2, 2.0), 1.0)
+        done = negligible(steps, here)
         if settled is not None:
             done &= settled[active]
-        reach = _LONGEST_STEP + np.sqrt(dot(points[active], points[active])) / 2
+        reach = _LONGEST_STEP + np.sqrt(dot(here, here)) / 2
         factor = np.minimum(factor, reach / np.sqrt(dot(steps, steps)))
         moves = steps * factor[:, None]
         going = ~done & np.isfinite(moves).all(axis=1)

@@ -6,8 +6,9 @@ correlation between them. A unit step changes the linear predictor by 1 in root 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from smallsample.core.types import Floats, Ints
 _BLOCK_CELLS = 1 << 17
 _MOST_PAIR_CELLS = 1 << 23
 _LEAST_BATCH_FOR_PAIRS = 6
+_MOST_OUTER_CELLS = 1 << 14
+
+# Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each pass over
+# a batch takes its working arrays from the system afresh, which costs as much as the arithmetic.
+np.empty(1 << 21)
 
 
 @dataclass(frozen=True)
@@ -65,6 +71,8 @@ class Basis:
     def gram(self, weights: Floats) -> Floats:
         """X' diag(w) X for each problem: (B, n) to (B, p, p)."""
         count, width = self.columns.shape[-2:]
+        if self._outer is not None:
+            return (weights @ self._outer).reshape(-1, width, width)
         if self._use_pairs(len(weights)):
             return (weights @ self._pairs.T).take(_triangle(width)[2], axis=1)
         total = np.zeros((len(weights), width, width))
@@ -76,6 +84,8 @@ class Basis:
     def quadratic(self, matrices: Floats) -> Floats:
         """x' V x for each row x and each problem's symmetric V: (B, p, p) to (B, n)."""
         count, width = self.columns.shape[-2:]
+        if self._outer is not None:
+            return matrices.reshape(-1, width * width) @ self._outer.T
         if self._use_pairs(len(matrices)):
             first, second, _, multiplicity = _triangle(width)
             return (matrices[:, first, second] * multiplicity) @ self._pairs
@@ -89,6 +99,13 @@ class Basis:
         # With the products of all pairs of columns at hand, a whole batch is one matrix product.
         cells = self.columns.size * (self.columns.shape[-1] + 1) // 2
         return self.shared and batch >= _LEAST_BATCH_FOR_PAIRS and cells <= _MOST_PAIR_CELLS
+
+    @cached_property
+    def _outer(self) -> Floats | None:
+        """Each row's outer product, flattened, if that is small; it needs no unpacking."""
+        if not self.shared or self.columns.size * self.columns.shape[1] > _MOST_OUTER_CELLS:
+            return None
+        return (self.columns[:, :, None] * self.columns[:, None]).reshape(len(self.columns), -1)
 
     @cached_property
     def _pairs(self) -> Floats:
@@ -105,12 +122,11 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
     """Each matrix, or one shared matrix, times each vector."""
     if matrices.ndim == 2:
         return vectors @ matrices.T
-    return np.asarray(np.einsum("bij,bj->bi", matrices, vectors))
+    return dot(matrices, vectors[:, None])
 
 
-def dot(first: Floats, second: Floats) -> Floats:
-    """Row-by-row inner products of two (B, p) arrays."""
-    return np.asarray(np.einsum("bi,bi->b", first, second))
+dot: Callable[[Floats, Floats], Floats] = getattr(np, "vecdot", partial(np.einsum, "...i,...i"))
+"""Inner products along the last axis. NumPy 2 has a quicker way than einsum."""
 
 
 def invert(matrices: Floats) -> Floats:
@@ -124,10 +140,19 @@ def invert(matrices: Floats) -> Floats:
         return inverses
 
 
+def definite_inverse(matrices: Floats) -> Floats:
+    """``invert_definite`` where the determinants are not needed."""
+    return invert_definite(matrices)[0] if _worth_sweeping(matrices) else invert(matrices)
+
+
+def _worth_sweeping(matrices: Floats) -> bool:
+    return bool(len(matrices) >= 24 + matrices.shape[1] ** 2 // 8)
+
+
 def invert_definite(matrices: Floats) -> tuple[Floats, Floats]:
     """Inverses and log determinants of (B, p, p) positive definite matrices; NaN for others."""
     batch, width = matrices.shape[:2]
-    if batch < 24 + width * width // 8:
+    if not _worth_sweeping(matrices):
         sign, log_determinant = np.linalg.slogdet(matrices)
         return invert(matrices), np.where(sign > 0, log_determinant, np.nan)
     # Many small matrices: sweep them all together, one pivot at a time.

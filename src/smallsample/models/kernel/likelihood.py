@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from smallsample.core.types import Floats, Ints
 from smallsample.models.families import Family, Pointwise
-from smallsample.models.kernel.basis import Basis, invert_definite
+from smallsample.models.kernel.basis import Basis, definite_inverse, invert_definite
 
 _MOST_CELLS = 1 << 19
 # Up to this leverage a case, the plain information is as good a curvature as the augmented one.
@@ -59,7 +60,8 @@ class Likelihood:
 
     def detached(self) -> Likelihood:
         """The same problems, with working storage that is freed along with the copy."""
-        return replace(self, basis=replace(self.basis))
+        basis = self.basis
+        return replace(self, basis=Basis(basis.columns, basis.back, basis.forward))
 
     def predictor(self, points: Floats) -> Floats:
         """The linear predictors, (B, n)."""
@@ -83,16 +85,16 @@ class Likelihood:
         eta = self.family.starting_predictor(self.y, self.weighted(np.ones(shape)))
         rows = self.family.pointwise(np.broadcast_to(eta, shape), self.y)
         target = eta if self.offset is None else eta - self.offset
-        inverse, _ = invert_definite(self.basis.gram(self.weighted(rows.expected)) + precision)
+        inverse = definite_inverse(self.basis.gram(self.weighted(rows.expected)) + precision)
         moments = self.basis.project(self.weighted(rows.expected * target + rows.score))
         return np.asarray(np.nan_to_num(np.einsum("bij,bj->bi", inverse, moments)))
 
     def evaluate(self, points: Floats) -> State:
         """The objective and its derivatives at one point a problem."""
-        pieces = -(-len(points) * self.basis.columns.shape[-2] // _MOST_CELLS)
-        step = -(-len(points) // max(pieces, 1))
-        if step >= len(points):
+        cells = len(points) * self.basis.columns.shape[-2]
+        if cells <= _MOST_CELLS or len(points) == 1:
             return self._evaluate(points)
+        step = math.ceil(len(points) / math.ceil(cells / _MOST_CELLS))
         parts = [slice(start, start + step) for start in range(0, len(points), step)]
         states = [self.select(part)._evaluate(points[part]) for part in parts]
         return State(*map(np.concatenate, zip(*states, strict=True)))
@@ -123,7 +125,7 @@ class Likelihood:
             high = np.flatnonzero(leverage > _SMALL_LEVERAGE)
             augmented = observed[high] * (1 + 2 * self.tau * case_leverage[high])
             curvature[high] = self.basis.select(high).gram(augmented)
-            inverse[high] = invert_definite(curvature[high])[0]
+            inverse[high] = definite_inverse(curvature[high])
         value += self.tau * log_determinant
         return State(value, self.basis.project(adjustment), curvature, inverse, leverage)
 
@@ -135,11 +137,11 @@ class Likelihood:
     def covariance(self, points: Floats, *, augmented: bool = False) -> Floats:
         """The inverse expected information; ``augmented`` adds the penalty's cases, as logistf."""
         expected = self.pointwise(points).expected
-        inverse, _ = invert_definite(self.basis.gram(self.weighted(expected)))
+        inverse = definite_inverse(self.basis.gram(self.weighted(expected)))
         if augmented:
             basis = self.penalty_basis or self.basis
             if basis is not self.basis:
-                inverse, _ = invert_definite(basis.gram(self.weighted(expected)))
+                inverse = definite_inverse(basis.gram(self.weighted(expected)))
             extra = 2 * self.tau * expected * basis.quadratic(inverse)
-            inverse, _ = invert_definite(self.basis.gram(self.weighted(expected) * (1 + extra)))
+            inverse = definite_inverse(self.basis.gram(self.weighted(expected) * (1 + extra)))
         return inverse

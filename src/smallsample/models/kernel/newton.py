@@ -30,9 +30,9 @@ class Solution(NamedTuple):
     converged: Bools
 
 
-def negligible(steps: Floats, points: Floats) -> Bools:
-    """Which steps are small enough to stop at."""
-    return dot(steps, steps) <= STEP_TOLERANCE**2 * (1 + dot(points, points))
+def negligible(steps: Floats, points: Floats, shrinkage: Floats | float = 1.0) -> Bools:
+    """Which steps are small enough to stop at, once their squares shrink by the given factor."""
+    return shrinkage * dot(steps, steps) <= STEP_TOLERANCE**2 * (1 + dot(points, points))
 
 
 def maximise(likelihood: Likelihood, start: Floats) -> Solution:
@@ -62,15 +62,15 @@ def plain_newton(likelihood: Likelihood, start: Floats) -> Solution:
         uphill = state.value > floor
         gain = dot(steps, state.gradient)
         # This step will be taken, so what counts is the next, which shrinks as this one did.
-        shrinkage = np.sqrt(np.fmin(np.abs(gain / last) + 1e-4, 1.0))
-        done = uphill & negligible(steps * shrinkage[:, None], points)
+        done = uphill & negligible(steps, points, np.fmin(np.abs(gain / last) + 1e-4, 1.0))
         going = uphill & ~done
         if likelihood.tau and iteration > 3:  # the curvature is a stand-in: is it good enough?
             going &= gain < 0.2 * last
-        reached = active[uphill]
-        best.points[reached], best.values[reached] = points[uphill], state.value[uphill]
+        all_going = going.all()
+        kept = slice(None) if all_going else uphill
+        best.points[active[kept]], best.values[active[kept]] = points[kept], state.value[kept]
         points, floor, last = points + steps, _less_rounding(state.value), gain
-        if not going.all():
+        if not all_going:
             best.points[active[done]], best.converged[active[done]] = points[done], True
             keep = np.flatnonzero(going)
             if not keep.size:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from smallsample.core.types import Bools, Floats, Ints
-from smallsample.models.kernel.basis import apply, dot, invert, invert_definite
+from smallsample.models.kernel.basis import apply, definite_inverse, dot, invert
 from smallsample.models.kernel.bracket import LEAST_GAIN, search_upper_limits
 from smallsample.models.kernel.likelihood import Likelihood, State
 from smallsample.models.kernel.newton import safeguarded
@@ -67,7 +67,7 @@ class Profile:
         likelihood = self.likelihood
         basis = likelihood.penalty_basis or likelihood.basis
         information = likelihood.weighted(likelihood.pointwise(self.point[None]).expected)
-        inverse, _ = invert_definite(basis.gram(information))
+        inverse = definite_inverse(basis.gram(information))
         return np.asarray(np.where(information < 2, information * basis.quadratic(inverse), 0.0)[0])
 
     @cached_property

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from smallsample.core.types import Bools, Floats
-from smallsample.models.kernel.basis import apply, invert_definite
+from smallsample.models.kernel.basis import apply, definite_inverse
 from smallsample.models.kernel.likelihood import Likelihood
 from smallsample.numerics.cones import MARGIN, feasible_direction, null_space, strict_rows
 
@@ -72,7 +72,7 @@ def proves_maximum(likelihood: Likelihood, points: Floats) -> Bools:
     """
     rows, basis = likelihood.pointwise(points), likelihood.basis
     information = basis.gram(likelihood.weighted(rows.observed))
-    inverse, _ = invert_definite(information)
+    inverse = definite_inverse(information)
     change = basis.times(apply(inverse, basis.project(likelihood.weighted(rows.score))))
     safe = np.abs(change * rows.observed) <= 0.5 * np.abs(rows.score)
     ignored = likelihood.weighted(np.abs(likelihood.family.edge(likelihood.y))) == 0

@@ -16,6 +16,12 @@ INTRODUCTION = """\
 described in [Porting](porting.md) and `ss.r` in [Checking against R](r.md). Each result also has
 what [all results](results.md) share.
 """
+# Members that the library's own folders use, and that are no part of its interface.
+INTERNAL = {
+    *("clusters", "code_of", "combine", "curve_inputs", "indexed", "inner", "joined", "knows"),
+    *("labelled", "limit", "maximum", "model", "penalty", "problem", "profiler", "region"),
+    *("ratio_statistics", "require_finite", "solution", "solved", "unprofiled"),
+}
 
 
 def signature(function: Any) -> str:
@@ -28,6 +34,7 @@ def signature(function: Any) -> str:
 def prose(thing: Any) -> str:
     text = re.sub(r":\w+:`~?([^`]*)`", r"`\1`", inspect.getdoc(thing) or "").replace("``", "`")
     text = re.sub(r"^    (\*?\w+(?:, \w+)*): ", r"- `\1`: ", text, flags=re.MULTILINE)
+    text = re.sub(r"^ {8}(?=\S)", "  ", text, flags=re.MULTILINE)
     return re.sub(r"^(Args|Attributes|Returns|Raises):\n", r"\1:\n\n", text, flags=re.MULTILINE)
 
 
@@ -37,7 +44,7 @@ def function_entry(name: str, function: Any) -> str:
 
 def class_entry(name: str, kind: type) -> str:
     parent = next(base for base in kind.__mro__[1:] if base.__name__ in dir(ss))
-    inherited = {*dir(parent), *(field.name for field in dataclasses.fields(parent))}
+    inherited = {*INTERNAL, *dir(parent), *(field.name for field in dataclasses.fields(parent))}
     fields = [
         f"`{field.name}`" for field in dataclasses.fields(kind) if field.name not in inherited
     ]
@@ -49,7 +56,8 @@ def class_entry(name: str, kind: type) -> str:
         has_text = is_method or hasattr(value, "__get__")
         if not member.startswith("_") and member not in inherited and has_text:
             first = prose(value).split("\n\n")[0].replace("\n", " ")
-            lines.append(f"- `{member}{signature(value) if is_method else ''}`: {first}")
+            shown = f"- `{member}{signature(value) if is_method else ''}`"
+            lines.append(f"{shown}: {first}" if first else shown)
     return "\n".join(lines).rstrip() + "\n"
 
 

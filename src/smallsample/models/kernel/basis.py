@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
 import numpy as np
+from scipy.linalg import lapack
 
 from smallsample.core.types import Floats, Ints
 
@@ -48,6 +49,10 @@ class Basis:
         forward = triangle / np.sqrt(roots @ roots)
         back = invert(forward)
         return cls(matrix @ back, back, forward)
+
+    def detached(self) -> Basis:
+        """The same basis, without any large working storage that this one holds."""
+        return self if self._outer is not None else Basis(self.columns, self.back, self.forward)
 
     @property
     def shared(self) -> bool:
@@ -142,7 +147,9 @@ def invert(matrices: Floats) -> Floats:
 
 def definite_inverse(matrices: Floats) -> Floats:
     """``invert_definite`` where the determinants are not needed."""
-    return invert_definite(matrices)[0] if _worth_sweeping(matrices) else invert(matrices)
+    if len(matrices) == 1 or _worth_sweeping(matrices):
+        return invert_definite(matrices)[0]
+    return invert(matrices)
 
 
 def _worth_sweeping(matrices: Floats) -> bool:
@@ -152,6 +159,10 @@ def _worth_sweeping(matrices: Floats) -> bool:
 def invert_definite(matrices: Floats) -> tuple[Floats, Floats]:
     """Inverses and log determinants of (B, p, p) positive definite matrices; NaN for others."""
     batch, width = matrices.shape[:2]
+    if batch == 1:  # LAPACK gives both in one call, without the overhead of a stack
+        factor, inverse, failed = lapack.dposv(matrices[0], _identity(width))
+        if not failed:
+            return inverse.T[None], 2 * np.log(factor.diagonal()).sum(keepdims=True)
     if not _worth_sweeping(matrices):
         sign, log_determinant = np.linalg.slogdet(matrices)
         return invert(matrices), np.where(sign > 0, log_determinant, np.nan)
@@ -170,6 +181,11 @@ def invert_definite(matrices: Floats) -> tuple[Floats, Floats]:
 def _blocks(count: int, cells_a_row: int) -> list[slice]:
     step = max(_BLOCK_CELLS // max(cells_a_row, 1), 64)
     return [slice(start, start + step) for start in range(0, count, step)]
+
+
+@cache
+def _identity(width: int) -> Floats:
+    return np.eye(width)
 
 
 @cache

@@ -60,8 +60,7 @@ class Likelihood:
 
     def detached(self) -> Likelihood:
         """The same problems, with working storage that is freed along with the copy."""
-        basis = self.basis
-        return replace(self, basis=Basis(basis.columns, basis.back, basis.forward))
+        return replace(self, basis=self.basis.detached())
 
     def predictor(self, points: Floats) -> Floats:
         """The linear predictors, (B, n)."""

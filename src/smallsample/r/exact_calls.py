@@ -15,6 +15,7 @@ from smallsample.exact import ConditionalDistribution, ExactResult
 from smallsample.exact.analysis import joint_columns
 from smallsample.exact.model import ExactModel, group_labels
 from smallsample.exact.options import Options
+from smallsample.r import tolerances
 from smallsample.r.code import model_code
 from smallsample.r.compare import Row, compare
 from smallsample.r.tolerances import EXACT, Tolerance
@@ -100,9 +101,9 @@ class ExactCall:
 
 
 def compare_table(
-    result: ExactResult, theirs: pd.DataFrame, tolerances: Mapping[str, Tolerance]
+    result: ExactResult, theirs: pd.DataFrame, rules: Mapping[str, Tolerance]
 ) -> Iterator[Row]:
-    """Hold the result against an exact table from R, in the columns that ``tolerances`` names.
+    """Hold the result against an exact table from R, in the columns that ``rules`` names.
 
     An enumerated coefficient is measured in its asymptotic standard error, and whatever was
     sampled in its Monte Carlo error.
@@ -111,7 +112,7 @@ def compare_table(
     for term, law in result.distributions.items():
         run = result.monte_carlo.get(term)
         spread = math.nan if law.degenerate else 1 / law.std(law.estimate()[0])
-        for figure, tolerance in tolerances.items():
+        for figure, tolerance in rules.items():
             yield from compare(
                 figure,
                 ours[figure][term],

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import special
 
 import smallsample as ss
-from benchmarks.harness import Growth, Row, grow, timed
+from benchmarks.harness import Growth, Row, grow, in_turns, timed
 from smallsample.r.session import call_r
 
 # The peers run at their default stopping rules, of about 1e-4.
@@ -44,10 +44,13 @@ def by_firthmodels(y: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 
 
 def beside_firthmodels(rows: int, columns: int, target: float) -> Row:
-    arrays, repeats = problem(rows, columns), 200 if rows <= 100 else 15
-    by_firthmodels(*problem(100, 2))
-    seconds, ours = timed(lambda: whole_analysis(*arrays), repeats=repeats)
-    peer_seconds, theirs = timed(lambda: by_firthmodels(*arrays), repeats=repeats)
+    arrays = problem(rows, columns)
+    ours, theirs = whole_analysis(*arrays), by_firthmodels(*arrays)
+    seconds, peer_seconds = in_turns(
+        lambda: timed(lambda: whole_analysis(*arrays), repeats=3)[0],
+        lambda: timed(lambda: by_firthmodels(*arrays), repeats=3)[0],
+        turns=max(20_000 // rows, 2),
+    )
     job = f"Firth fit, all tests and limits, {rows:,} x {columns}"
     gap = np.abs(ours - theirs).max()
     return Row(job, "firthmodels with Numba", seconds, peer_seconds, gap, PEER_ACCURACY, target)
@@ -55,11 +58,14 @@ def beside_firthmodels(rows: int, columns: int, target: float) -> Row:
 
 def beside_r_glm(family: str, method: str, peer: str) -> Row:
     table = table_of(*problem(1000, 20, family))
-    seconds, fit = timed(lambda: ss.glm("y ~ .", table, family=family, method=method), repeats=30)
-    theirs = call_r("fit_timing", "time_glm", data=table, family=family, method=method)
-    gap = np.abs(np.column_stack([fit.params, fit.bse]) - theirs["answer"]).max()
+    ours = partial(ss.glm, "y ~ .", table, family=family, method=method)
+    theirs = partial(call_r, "fit_timing", "time_glm", data=table, family=family, method=method)
+    seconds, peer_seconds = in_turns(
+        lambda: timed(ours, repeats=5)[0], lambda: theirs()["seconds"], turns=20
+    )
+    gap = np.abs(np.column_stack([ours().params, ours().bse]) - theirs()["answer"]).max()
     job = f"{method.capitalize()} {family} fit from a formula, 1,000 x 20"
-    return Row(job, peer, seconds, theirs["seconds"], gap, PEER_ACCURACY, 3)
+    return Row(job, peer, seconds, peer_seconds, gap, PEER_ACCURACY, 3)
 
 
 def start_up() -> Row:

@@ -53,6 +53,14 @@ def timed(job: Callable[[], Value], *, repeats: int = 7) -> tuple[float, Value]:
             return min(times), answer
 
 
+def in_turns(*timers: Callable[[], float], turns: int) -> list[float]:
+    """The least of each timer's readings. Taking turns shows them the same drift in the machine."""
+    return [
+        min(times)
+        for times in zip(*([timer() for timer in timers] for _ in range(turns)), strict=True)
+    ]
+
+
 def peak_megabytes(job: Callable[[], object]) -> float:
     """The most memory that Python and NumPy hold for the job at any one time."""
     tracemalloc.start()

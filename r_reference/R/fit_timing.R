@@ -20,6 +20,6 @@ time_glm <- function(data, family, method) {
     firth = function() glm(y ~ ., family, data, method = brglm2::brglmFit, type = "AS_mean"),
     cauchy = function() arm::bayesglm(y ~ ., family, data)
   )
-  run <- suppressWarnings(least_time(job, 30))  # brglm2 warns of its own adjusted counts.
+  run <- suppressWarnings(least_time(job, 5))  # brglm2 warns of its own adjusted counts.
   list(seconds = run$seconds, answer = cbind(coef(run$fit), sqrt(diag(vcov(run$fit)))))
 }

@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import smallsample as ss
-from smallsample.models.kernel import bracket, newton, profile
+from smallsample.models.kernel import bracket, joint, newton
 
 
 def penalised(y, matrix, coefficients, tau=0.5):
@@ -114,7 +114,7 @@ def test_the_higher_of_two_maxima_is_reported():
 
 
 def test_a_limit_that_is_not_found_is_nan_with_its_status(monkeypatch):
-    monkeypatch.setattr(profile, "_JOINT_STEPS", 1)
+    monkeypatch.setattr(joint, "_MOST_STEPS", 1)
     monkeypatch.setattr(bracket, "_MOST_STEPS", 1)
     fit = ss.firth("diabetic ~ glu", ss.datasets.load("pima"))
     with pytest.warns(ss.AccuracyWarning, match="not found"):

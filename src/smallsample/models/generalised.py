@@ -75,7 +75,7 @@ class GeneralisedFit(Fit):
             return np.full((len(self.params), 2), np.nan)
         limit = None if profiler.attained else self.limit
         directions = None if limit is None else limit.coefficient_directions
-        return self.problem.spread(profiler.limits(np.eye(len(profiler.point)), alpha, directions))
+        return self.problem.spread(profiler.coefficient_limits(alpha, directions))
 
     def test(
         self,

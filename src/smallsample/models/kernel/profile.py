@@ -6,22 +6,19 @@ All coefficients are handled as one batch. The joint Newton iteration of Venzon 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from smallsample.core.types import Bools, Floats, Ints
+from smallsample.core.types import Bools, Floats
 from smallsample.models.kernel.basis import apply, definite_inverse, dot, invert
 from smallsample.models.kernel.bracket import LEAST_GAIN, search_upper_limits
+from smallsample.models.kernel.joint import joint_newton
 from smallsample.models.kernel.likelihood import Likelihood, State
 from smallsample.models.kernel.newton import safeguarded
 
-# The error that remains in a limit or in the objective is of the order of this squared step.
-_SQUARED_STEP = 1e-9
-_JOINT_STEPS = 25
 RUGGED_LEVERAGE = 0.5
 # Once some row's predictor is this far on its own side, less leverage can give several maxima.
 _NEAR_SEPARATION = 10.0
@@ -29,10 +26,8 @@ _LEVERAGE_NEAR_SEPARATION = 0.25
 _MOST_COLUMNS_TO_STRETCH = 12
 _MOST_COLUMNS_TO_SCATTER = 6
 _MOST_CELLS = 1 << 22
-
-# From the problems, their points, the quadratic model's peak, its step to there and a'Va, to the
-# multiple of the linear function that is added to the gradient.
-Multiplier = Callable[[Ints, Floats, Floats, Floats, Floats], Floats]
+_MOST_CELLS_TOGETHER = 2000
+_USUAL_ALPHA = 0.05
 
 
 @dataclass(frozen=True)
@@ -86,7 +81,22 @@ class Profile:
     @cached_property
     def zero_maxima(self) -> tuple[Floats, Floats]:
         """``maxima`` with each coefficient, in turn, held at zero."""
-        return self.maxima(np.eye(len(self.point)), np.zeros(len(self.point)))
+        width = len(self.point)
+        with np.errstate(all="ignore"):
+            if self._usual is None:
+                return self.maxima(np.eye(width), np.zeros(width))
+            points, tops = (part[:width].copy() for part in self._usual)
+            return self._maxima(np.eye(width), np.zeros(width), (points, tops))
+
+    def coefficient_limits(self, alpha: float, directions: Floats | None = None) -> Floats:
+        """``limits`` for the coefficients themselves."""
+        width = len(self.point)
+        with np.errstate(all="ignore"):
+            if alpha != _USUAL_ALPHA or self._usual is None:
+                return self.limits(np.eye(width), alpha, directions)
+            ends, finite = np.vstack([-np.eye(width), np.eye(width)]), np.zeros(2 * width, bool)
+            found = self._upper_limits(ends, _root(alpha), finite, self._usual[0][width:])
+        return np.column_stack([-found[:width], found[width:]])
 
     def maxima(self, functions: Floats, values: Floats) -> tuple[Floats, Floats]:
         """The best point and objective with each function, in turn, held at its value."""
@@ -108,7 +118,7 @@ class Profile:
         ``directions`` says where each estimate lies: 0 if finite, +1 or -1 if infinite, and NaN if
         the supremum is reached at either infinity.
         """
-        root = -float(special.ndtri(alpha / 2))
+        root = _root(alpha)
         ends = np.concatenate([-functions, functions])
         heading = np.zeros(len(functions)) if directions is None else directions
         heading = np.concatenate([-heading, heading])
@@ -128,14 +138,12 @@ class Profile:
         sizes = np.sqrt(dot(rows, rows))
         return rows / sizes[:, None], sizes
 
-    def _maxima(self, functions: Floats, values: Floats) -> tuple[Floats, Floats]:
+    def _maxima(
+        self, functions: Floats, values: Floats, joint: tuple[Floats, Floats] | None = None
+    ) -> tuple[Floats, Floats]:
         rows, sizes = self._unit_rows(functions)
         wanted = values / sizes
-
-        def multiplier(at: Ints, points: Floats, _: Floats, step: Floats, spread: Floats) -> Floats:
-            return (wanted[at] - dot(rows[at], points + step)) / spread
-
-        points, tops = self._joint_newton(rows, multiplier)
+        points, tops = joint or self._joint(rows, wanted)
         rest = np.flatnonzero(np.isnan(tops) | self.rugged)
         if rest.size:
             other_points, others = self._restricted(rows[rest, None], wanted[rest, None])
@@ -175,14 +183,14 @@ class Profile:
                 bases += [bases[-1] + spread * axis for axis in axes]
         return [base + apply(nearest, wanted - apply(rows, base)) for base in bases]
 
-    def _upper_limits(self, functions: Floats, root: float, from_infinity: Bools) -> Floats:
+    def _upper_limits(
+        self, functions: Floats, root: float, from_infinity: Bools, joint: Floats | None = None
+    ) -> Floats:
         rows, sizes = self._unit_rows(functions)
         level = self.top - root * root / 2
-
-        def multiplier(_: Ints, __: Floats, peak: Floats, ___: Floats, spread: Floats) -> Floats:
-            return np.sqrt(2 * (peak - level) / spread)
-
-        limits = dot(rows, self._joint_newton(rows, multiplier)[0])
+        if joint is None:
+            joint, _ = self._joint(rows, np.full(len(rows), np.nan), root)
+        limits = dot(rows, joint)
         rest = np.flatnonzero(~(limits > rows @ self.point))
         if rest.size:
             starts = np.tile(self.point, (rest.size, 1))
@@ -210,30 +218,24 @@ class Profile:
             root=root,
         )
 
-    def _joint_newton(self, rows: Floats, multiplier: Multiplier) -> tuple[Floats, Floats]:
-        """Points where the gradient is a multiple of each row, and the objective there; or NaN."""
-        batch = len(rows)
-        found, tops = np.full(rows.shape, np.nan), np.full(batch, np.nan)
+    def _joint(self, rows: Floats, wanted: Floats, root: float = 0.0) -> tuple[Floats, Floats]:
         if self.state is None:
-            return found, tops
-        likelihood = self.likelihood.detached()
-        active: Ints = np.arange(batch)
-        points, last = np.tile(self.point, (batch, 1)), np.full(batch, np.inf)
-        state = State(*(part.repeat(batch, axis=0) for part in self.state))
-        for iteration in range(_JOINT_STEPS):
-            ascent, along = apply(state.inverse, state.gradient), apply(state.inverse, rows)
-            peak, spread = state.value + dot(ascent, state.gradient) / 2, dot(along, rows)
-            pull = multiplier(active, points, peak, ascent, spread)
-            steps = ascent + pull[:, None] * along
-            size = dot(steps, state.gradient + pull[:, None] * rows)
-            points = points + steps
-            done = np.abs(size) < _SQUARED_STEP
-            going = ~done & (size < last * (0.7 if iteration > 2 else 2.0))
-            if not going.all():
-                found[active[done]] = points[done]
-                tops[active[done]] = (peak - pull * pull * spread / 2)[done]
-                active, points, rows, size = active[going], points[going], rows[going], size[going]
-                if not active.size:
-                    break
-            state, last = likelihood.evaluate(points), size
-        return found, tops
+            return np.full(rows.shape, np.nan), np.full(len(rows), np.nan)
+        level = self.top - root * root / 2
+        return joint_newton(self.likelihood.detached(), self.point, self.state, rows, wanted, level)
+
+    @cached_property
+    def _usual(self) -> tuple[Floats, Floats] | None:
+        """``_joint`` for each coefficient's test, lower limit and upper limit at the usual level.
+
+        On a small problem, one batch of all these costs little more than either part alone.
+        """
+        if self.state is None or self.likelihood.basis.columns.size > _MOST_CELLS_TOGETHER:
+            return None
+        rows, _ = self._unit_rows(np.eye(len(self.point)))
+        wanted = np.repeat([0.0, np.nan, np.nan], len(rows))
+        return self._joint(np.concatenate([rows, -rows, rows]), wanted, _root(_USUAL_ALPHA))
+
+
+def _root(alpha: float) -> float:
+    return -float(special.ndtri(alpha / 2))

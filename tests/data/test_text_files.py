@@ -33,7 +33,7 @@ SAME = {
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "separate accents": CLEAN.replace("é", "e\u0301"),
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
@@ -188,7 +188,7 @@ def test_headers_can_stay_as_written():
         ("x,y\n", {}, "no rows"),
         ('x,y\n1,2\n"3,4\n5,6\n', {}, "Row 3 opens a quotation mark"),
         (bytes(range(256)) * 4, {}, "not text"),
-        (gzip.compress(CLEAN.encode())[:-9], {}, "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "cut short"),
         (CLEAN, {"encoding": "klingon"}, "no text encoding"),
         (CLEAN, {"encoding": "ascii"}, "Row 4 is not ascii"),
         (CLEAN, {"text": "dos"}, "Did you mean 'dose'"),
@@ -220,7 +220,7 @@ def test_the_size_limit_holds_before_reading_and_after_unpacking(tmp_path):
     with pytest.raises(ss.LimitError, match=r"256 MB.*max_megabytes"):
         ss.read_table(tmp_path / "huge.csv")
     with pytest.raises(ss.LimitError):
-        read(gzip.compress(b"1,2\n" * 10**6), max_megabytes=1)
+        read(gzip.compress(b"1,2\n" * 10**6, mtime=0), max_megabytes=1)
     with pytest.raises(ss.LimitError, match="columns"):
         read("x," * 30_000)
 

@@ -39,14 +39,10 @@ class Basis:
     @classmethod
     def of(cls, matrix: Floats, weights: Floats | None, prior: Floats | None = None) -> Basis:
         """The basis of a matrix of full rank; ``prior`` holds further rows that may supply rank."""
-        count, width = matrix.shape[-2:]
-        triangle = np.zeros((*matrix.shape[:-2], 0, width)) if prior is None else prior
-        roots = np.ones(count) if weights is None else np.sqrt(weights)
-        for rows in _blocks(count, matrix[..., 0, :].size):
-            block = matrix[..., rows, :] * roots[rows, None]
-            stacked: Floats = np.concatenate([triangle, block], axis=-2)
-            triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
-        forward = triangle / np.sqrt(roots @ roots)
+        triangle = _quick_triangle(matrix, prior) if weights is None else None
+        if triangle is None:
+            triangle = _stable_triangle(matrix, weights, prior)
+        forward = triangle / np.sqrt(matrix.shape[-2] if weights is None else weights.sum())
         back = invert(forward)
         return cls(matrix @ back, back, forward)
 
@@ -121,6 +117,27 @@ class Basis:
             np.multiply(rows[first], rows[first:], out=pairs[done : done + width - first])
             done += width - first
         return pairs
+
+
+def _quick_triangle(matrix: Floats, prior: Floats | None) -> Floats | None:
+    """R from the cross-product, which squares the condition number; None if that is large."""
+    if matrix.ndim > 2:
+        return None
+    product = matrix.T @ matrix if prior is None else matrix.T @ matrix + prior.T @ prior
+    triangle, failed = lapack.dpotrf(product)
+    sound = not failed and (triangle.diagonal() ** 2 > 1e-4 * product.diagonal()).all()
+    return np.asarray(triangle) if sound else None
+
+
+def _stable_triangle(matrix: Floats, weights: Floats | None, prior: Floats | None) -> Floats:
+    """R of the QR decomposition, built up from blocks of rows."""
+    count, width = matrix.shape[-2:]
+    triangle = np.zeros((*matrix.shape[:-2], 0, width)) if prior is None else prior
+    roots = np.ones(count) if weights is None else np.sqrt(weights)
+    for rows in _blocks(count, matrix[..., 0, :].size):
+        block = matrix[..., rows, :] * roots[rows, None]
+        triangle = np.asarray(np.linalg.qr(np.concatenate([triangle, block], axis=-2), mode="r"))
+    return triangle
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:

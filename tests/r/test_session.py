@@ -152,4 +152,21 @@ before = os.environ.get("LD_LIBRARY_PATH", "")
 assert smallsample.r.available()
 print(subprocess.getoutput("echo $LD_LIBRARY_PATH") == before)
 """
-    assert "True" in str(python(code))
+    assert python(code) == "True"
+
+
+def test_reading_r_values_gives_away_no_references_to_none():
+    code = """
+import gc, sys
+from smallsample.r.session import available
+from smallsample.r.convert import from_r, to_r
+assert available()
+counts = []
+for _ in range(3):
+    for _ in range(500):
+        from_r(to_r(1.5))
+    gc.collect()
+    counts.append(sys.getrefcount(None))
+print(counts[1] - counts[2] < 100)
+"""
+    assert python(code) == "True"

@@ -19,6 +19,7 @@ dict; any other list or tuple           named list; list
 
 from collections.abc import Mapping
 from numbers import Real
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -207,4 +208,6 @@ def _integers(value: Any) -> NDArray[np.int64]:
 def _copy(vector: Any, dtype: type[np.generic]) -> NDArray[Any]:
     if len(vector) == 0:
         return np.empty(0, dtype=dtype)
-    return np.array(vector.memoryview(), dtype=dtype)
+    # Not through rpy2's memoryview, which gives away a reference to None each time. Under Python
+    # 3.11 that ends the process after some thousands of calls.
+    return np.array(SimpleNamespace(__array_interface__=vector.__array_interface__), dtype=dtype)

@@ -158,16 +158,19 @@ def _is_mixed_maximum(fit: Any) -> bool:
     return bool(heights[0] > np.max(heights[1:]))
 
 
-def _excess(fit: Any, term: str, value: float, claimed: float) -> float:
+def _excess(
+    fit: Any, term: str, value: float, claimed: float, enough: float = -SAME_STATISTIC
+) -> float:
     """By how much a claimed ratio statistic exceeds the plain one, climbing from several starts.
 
-    The starts are the library's restricted fits at the value and, if need be, around it.
+    The starts are the library's restricted fits at the value and, until the excess is ``enough``,
+    around it.
     """
     model, estimates = PlainModel.of(fit), fit.params[~fit.aliased]
     held, top = estimates.index.get_loc(term), model.height(estimates.to_numpy())
     row, excess = np.eye(len(estimates))[[held]], -np.inf
     for stretch in (1, 0.97, 1.03, 0.9, 1.1, 0.8, 1.25, 0.6, 1.6, 0.4, 2.5):
-        if excess > -SAME_STATISTIC or not np.isfinite(value):
+        if excess > enough or not np.isfinite(value):
             break
         nearby = estimates[term] + stretch * (value - estimates[term])
         start = (
@@ -219,7 +222,7 @@ def _other_profile(fit: Any, rows: pd.DataFrame) -> Explanation:
         if row.quantity not in ("lower", "upper", "chi-squared"):
             return None
         value, claimed = (0.0, row.r) if row.quantity == "chi-squared" else (row.r, CRITICAL)
-        excess.append(_excess(fit, row.term, value, claimed))
+        excess.append(_excess(fit, row.term, value, claimed, enough=SAME_STATISTIC))
     if np.min(excess) > 0:
         return "R's profile is too low", f"R's statistic is too large by up to {max(excess):.2g}"
     return None

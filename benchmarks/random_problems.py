@@ -91,9 +91,12 @@ def _judge_apart(seeds: Sequence[int]) -> Iterator[Verdict]:
     context = multiprocessing.get_context("fork")
     pool = ProcessPoolExecutor(1, context)
     for seed in seeds:
+        started = time.monotonic()
         try:
             yield pool.submit(_judge_in_time, seed).result()
         except BrokenProcessPool:
+            if time.monotonic() - started < 0.9 * MOST_SECONDS:  # a crash, and not the timer
+                raise
             pool.shutdown()
             pool, verdict = ProcessPoolExecutor(1, context), judge(seed, r_finishes=False)
             yield replace(verdict, seconds=verdict.seconds + MOST_SECONDS)

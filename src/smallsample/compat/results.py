@@ -14,6 +14,7 @@ from smallsample.core.checks import did_you_mean, quoted
 from smallsample.core.result import format_value
 
 Readers = Mapping[str, Callable[[Any], Any]]
+_TABLES = (pd.Series, pd.DataFrame)
 
 
 class Text(list[str]):
@@ -84,8 +85,10 @@ class RList(Mapping[str, Any]):
         reported: Any = None,
         shown: pd.DataFrame | None = None,
     ) -> None:
-        vars(self).update(native=native, reported=native if reported is None else reported)
-        vars(self).update(settings=current(), _fields=dict(fields), _shown=shown)
+        reported, fields = native if reported is None else reported, dict(fields)
+        vars(self).update(
+            native=native, reported=reported, settings=current(), _fields=fields, _shown=shown
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"reported": state["native"], "settings": Settings()} | state)
@@ -112,7 +115,7 @@ class RList(Mapping[str, Any]):
             return Text(value)
         if isinstance(value, Table):
             return Table.of(value.copy(), value.native, value.heading, plain=value.plain)
-        return value.copy() if isinstance(value, pd.Series | pd.DataFrame) else value
+        return value.copy() if isinstance(value, _TABLES) else value
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

@@ -1,8 +1,8 @@
 """R's ``options()``, and the warning that goes with a figure that R gets wrong."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
@@ -37,14 +37,18 @@ def current() -> Settings:
     return _of_result.get() or _in_force[0]
 
 
-@contextmanager
-def under(settings: Settings) -> Iterator[None]:
+class under:
     """Work under a result's options. As in R, the digits are always the latest."""
-    token = _of_result.set(replace(settings, digits=_in_force[0].digits))
-    try:
-        yield
-    finally:
-        _of_result.reset(token)
+
+    def __init__(self, settings: Settings) -> None:
+        digits = _in_force[0].digits
+        self._settings = settings if settings.digits == digits else replace(settings, digits=digits)
+
+    def __enter__(self) -> None:
+        self._token = _of_result.set(self._settings)
+
+    def __exit__(self, *_: object) -> None:
+        _of_result.reset(self._token)
 
 
 class options:
@@ -143,13 +147,11 @@ def next_seed(seed: int | None) -> int:
     return int(_seeds[0].integers(2**32)) if seed is None else check_count("seed", seed, minimum=0)
 
 
-@contextmanager
-def quietly(category: type[Warning] = SmallSampleWarning, *, when: bool = True) -> Iterator[None]:
+def quietly(
+    category: type[Warning] = SmallSampleWarning, *, when: bool = True
+) -> AbstractContextManager[object]:
     """Hold back the warnings of an accurate result, where `flag` is to speak for it."""
-    with warnings.catch_warnings() if when else nullcontext():
-        if when:
-            warnings.simplefilter("ignore", category)
-        yield
+    return warnings.catch_warnings(action="ignore", category=category) if when else nullcontext()
 
 
 def flag(what: str, in_r: str, right: str, cause: str) -> None:

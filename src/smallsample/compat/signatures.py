@@ -19,7 +19,7 @@ from inspect import Parameter
 from keyword import iskeyword
 from typing import Any, TypeVar
 
-from smallsample.compat.arguments import is_default, read_control, unsupported
+from smallsample.compat.arguments import control_list, is_default, read_control, unsupported
 from smallsample.compat.calls import RCall
 from smallsample.compat.results import RList, record_call
 from smallsample.compat.settings import under
@@ -67,11 +67,20 @@ def r_function(
     def decorate(function: Callable[..., Returned]) -> Callable[..., Returned]:
         own, label = inspect.signature(function), name or function.__name__
         signature = own if usage is None else _read_usage(usage, own)
-        unnamed = [argument for argument in signature.parameters if argument not in own.parameters]
+        parameters = signature.parameters
+        unnamed = [argument for argument in parameters if argument not in own.parameters]
         ruled = {key: RULES[key] for key in unnamed if key in RULES} | dict(rules or {})
         passed = [argument for argument in unnamed if argument not in ruled]
-        if passed and not any(item.kind is item.VAR_KEYWORD for item in own.parameters.values()):
+        if passed and not _of_kind(own, Parameter.VAR_KEYWORD):
             raise TypeError(f"{label} neither reads {passed} nor has a rule for them.")
+        bind, rest = _binder(signature, label), _of_kind(own, Parameter.VAR_POSITIONAL)
+        leading = _of_kind(own, Parameter.POSITIONAL_OR_KEYWORD) if rest else []
+        defaults = {
+            key: () if key in rest else item.default
+            for key, item in parameters.items()
+            if key in own.parameters or key in passed
+        }
+        controls = {key: rule for key, rule in ruled.items() if callable(rule)}
 
         @functools.wraps(function)
         def checked(*args: Any, **kwargs: Any) -> Returned:
@@ -81,31 +90,53 @@ def r_function(
             return run(args, kwargs)
 
         def run(args: Sequence[Any], kwargs: Mapping[str, Any]) -> Returned:
-            keywords = full_names(checked, kwargs, len(args))
+            keywords = full_names(checked, kwargs, len(args)) if kwargs else {}
             unread = {key: keywords.pop(key) for key in swallows if key in keywords}
-            try:
-                bound = signature.bind(*args, **keywords)
-            except TypeError as error:
-                raise InputError(f"In the call of {label}: {error}.") from None
-            call = RCall(checked, {**bound.arguments, **unread})
-            bound.apply_defaults()
-            values = bound.arguments
-            for key, rule in ruled.items():
-                if callable(rule):
-                    values[key] = read_control(key, values[key], rule)
-                elif rule and not is_default(values[key], signature.parameters[key].default):
+            given, values = bind(args, keywords), defaults.copy()
+            for key, value in given.items():
+                rule = ruled.get(key)
+                if isinstance(rule, str) and not is_default(value, parameters[key].default):
                     raise unsupported(f"{label}'s argument {key!r}", rule)
-            named = own.bind_partial()
-            named.arguments.update({key: values[key] for key in own.parameters if key in values})
-            result = function(*named.args, **named.kwargs, **{key: values[key] for key in passed})
+                if key in values:
+                    values[key] = value
+            for key, maker in controls.items():
+                control = read_control(key, given.get(key, parameters[key].default), maker)
+                if key in values:
+                    values[key] = control
+            first = (*map(values.pop, leading), *values.pop(rest[0])) if rest else ()
+            result = function(*first, **values)
             if keeps_call and isinstance(result, RList):
-                record_call(result, call)
+                record_call(result, RCall(checked, given | unread))
             return result
 
         vars(checked).update(__signature__=signature, rules=ruled, label=label, swallows=swallows)
         return checked
 
     return decorate
+
+
+def _of_kind(signature: inspect.Signature, kind: object) -> list[str]:
+    return [name for name, item in signature.parameters.items() if item.kind is kind]
+
+
+def _binder(
+    signature: inspect.Signature, label: str
+) -> Callable[[Sequence[Any], dict[str, Any]], dict[str, Any]]:
+    """The function that puts a call's arguments under their names, in the signature's order."""
+    positional = _of_kind(signature, Parameter.POSITIONAL_OR_KEYWORD)
+    rest, parameters = _of_kind(signature, Parameter.VAR_POSITIONAL), signature.parameters
+    needed = {key for key in parameters if parameters[key].default is Parameter.empty} - {*rest}
+
+    def bind(args: Sequence[Any], keywords: dict[str, Any]) -> dict[str, Any]:
+        given = dict(zip(positional, args, strict=False), **keywords)
+        if len(given) == len(args) + len(keywords) and given.keys() >= needed:
+            return {key: given[key] for key in parameters if key in given} if keywords else given
+        try:  # Python's own binding is slow, but gathers further arguments and words the errors
+            return signature.bind(*args, **keywords).arguments
+        except TypeError as error:
+            raise InputError(f"In the call of {label}: {error}.") from None
+
+    return bind
 
 
 def r_method(
@@ -132,10 +163,9 @@ def r_control(
     """A function such as ``glm.control``, which checks its arguments and returns them as a list."""
     signature = _read_usage(usage, inspect.Signature())
 
-    def control(*args: Any, **kwargs: Any) -> RList:
+    def control(**settings: Any) -> RList:
         """R's settings for its solver. They act only with ``verbatim``; other fits converge."""
-        settings = signature.bind(*args, **kwargs).arguments
-        return RList({key.replace("_", "."): value for key, value in settings.items()})
+        return control_list(settings)
 
     control.__name__ = control.__qualname__ = name
     control.__module__ = "smallsample.compat"
@@ -165,24 +195,24 @@ def _read_usage(usage: str, own: inspect.Signature) -> inspect.Signature:
 def full_names(function: Any, kwargs: Mapping[str, Any], positional: int = 0) -> dict[str, Any]:
     """Keyword arguments under the whole names that a wrapper knows them by."""
     parameters, label = function.__signature__.parameters, function.label
-    known = [name for name, item in parameters.items() if item.kind is not item.VAR_POSITIONAL]
     spelt = {
         given: f"{given}_" if iskeyword(given) else given.replace(".", "_") for given in kwargs
     }
     keywords = {}
-    for given, keyword in spelt.items():
-        if keyword not in known and keyword not in function.swallows:
-            free = [name for name in known if name.startswith(keyword)]
-            free = [name for name in free if name not in spelt.values()]
+    for given, name in spelt.items():
+        whole = name in parameters and parameters[name].kind is not Parameter.VAR_POSITIONAL
+        if not (whole or name in function.swallows):
+            known = [key for key, item in parameters.items() if item.kind != item.VAR_POSITIONAL]
+            free = [key for key in known if key.startswith(name) and key not in spelt.values()]
             # R completes the names before its "..." first, and passes the rest on.
             free = [n for n in free if parameters[n].kind is not Parameter.KEYWORD_ONLY] or free
-            free = [name for name in free if name not in known[:positional]] or free
+            free = [key for key in free if key not in known[:positional]] or free
             if len(free) > 1:
                 raise InputError(f"{label}'s argument {given!r} could be any of {quoted(free)}.")
             if not free:
-                hint = did_you_mean(keyword, known)
+                hint = did_you_mean(name, known)
                 raise InputError(f"{label}'s argument {given!r} is not supported.{hint}")
-        name = keyword if keyword in known or keyword in function.swallows else free[0]
+            name = free[0]
         if name in keywords:
             raise InputError(f"{label}'s argument {name!r} is given twice.")
         keywords[name] = kwargs[given]

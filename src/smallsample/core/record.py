@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, TypeVar, dataclass_transform
 
 import numpy as np
 import pandas as pd
@@ -113,9 +113,28 @@ class Call(Record):
             arguments={name: _snapshot(value) for name, value in arguments.items()},
         )
 
+    @classmethod
+    def with_table(
+        cls, function: str, table: Callable[[], pd.DataFrame], arguments: Mapping[str, Any]
+    ) -> Call:
+        """Record a call whose ``data`` is a private table, made when the arguments are read."""
+        call = object.__new__(cls)
+        copied = {name: _snapshot(value) for name, value in {**arguments, "data": None}.items()}
+        vars(call).update(function=function, _make=lambda: copied | {"data": table()})
+        return call
+
+    if not TYPE_CHECKING:  # which would otherwise allow any attribute
+
+        def __getattr__(self, name):
+            if name == "arguments" and "_make" in vars(self):
+                return vars(self).setdefault(name, self._make())
+            return object.__getattribute__(self, name)
+
 
 def _snapshot(value: Any) -> Any:
-    if isinstance(value, np.ndarray | pd.Series | pd.DataFrame):
+    if value is None or type(value) is str:
+        return value
+    if isinstance(value, (np.ndarray, pd.Series, pd.DataFrame)):
         return value.copy()
     if isinstance(value, np.generic):
         return value.item()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smallsample.data.matrices import matrix_column
+from smallsample.data.snapshot import column_types
 from smallsample.data.times import state_units, stated_unit
 from smallsample.errors import DataError
 
@@ -23,18 +24,23 @@ def as_frame(data: object) -> pd.DataFrame:
     Raises:
         DataError: If `data` is no table, or two columns have the same name.
     """
+    return frame_and_names(data)[0]
+
+
+def frame_and_names(data: object) -> tuple[pd.DataFrame, list[str]]:
+    """Return the table that `as_frame` does, and the names of its columns."""
     frame = _convert(data)
     labels = frame.columns.tolist()
-    names = [str(label) for label in labels]
+    names = list(map(str, labels))
     if len(set(names)) < len(names):
         repeated = Counter(names).most_common(1)[0][0]
         raise DataError(f"The data have more than one column named {repeated!r}.")
-    return _with_factors(frame if names == labels else frame.set_axis(names, axis="columns"))
+    return _with_factors(frame if names == labels else frame.set_axis(names, axis="columns")), names
 
 
 def _with_factors(frame: pd.DataFrame) -> pd.DataFrame:
     """Make categories of Arrow dictionaries inside a pandas table, to keep their level order."""
-    for place, dtype in enumerate(frame.dtypes.tolist()):
+    for place, dtype in enumerate(column_types(frame)):
         if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
             column: Any = frame.iloc[:, place].array
             frame = frame.copy(deep=False)

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from smallsample.core.checks import quoted
 from smallsample.core.labels import labels
-from smallsample.data import as_frame
+from smallsample.data.frames import as_frame, frame_and_names
+from smallsample.data.snapshot import column_types
 from smallsample.errors import DataError
 from smallsample.formula.columns import read_column
 from smallsample.formula.design import Design, Response, Variable
@@ -49,37 +50,41 @@ def design_from_arrays(
     """
     full, given_names, index = _read_matrix("X", X)
     count, width = full.shape
-    names = given_names or tuple(f"x{column + 1}" for column in range(width))
+    names = given_names or tuple([f"x{column + 1}" for column in range(width)])
     if index is not None:
         for role, given in (("y", y), ("weights", weights), ("offset", offset)):
             check_same_order(role, given, index)
     values, levels = _read_response(y, count)
     all_weights = None if weights is None else read_row_numbers("weights", weights, count)
-    all_offset = np.zeros(count) if offset is None else read_row_numbers("offset", offset, count)
+    all_offset = None if offset is None else read_row_numbers("offset", offset, count)
 
-    rows = _complete_rows([full, values, all_offset, all_weights])
+    rows = _complete_rows(full, values, all_offset, all_weights)
     kept = slice(None) if len(rows) == count else rows
     matrix, response = full[kept], Response(_response_name(y), values[kept], levels)
-    check_matrix(matrix, names, rows)
-    check_scales(matrix, names)
+    check_scales(matrix, names, rows)
     check_finite("The response", response.values, rows)
-    check_finite("The offset", all_offset[kept], rows)
+    if all_offset is not None:
+        check_finite("The offset", all_offset[kept], rows)
     if all_weights is not None:
         check_weights(all_weights[kept], rows)
     ones = _column_of_ones(matrix)
-    is_term = np.arange(width) != ones
+    terms, assign = list(names), list(range(1, width + (ones < 0)))
+    if ones >= 0:
+        del terms[ones]
+        assign.insert(ones, 0)
+    has_offset = all_offset is not None and bool(all_offset[kept].any())
     return Design(
         matrix=matrix,
         names=names,
-        terms=tuple(name for column, name in enumerate(names) if column != ones),
-        assign=np.cumsum(is_term) * is_term,
+        terms=tuple(terms),
+        assign=np.array(assign, dtype=np.intp),
         intercept=ones >= 0,
         response=response,
         weights=None if all_weights is None else all_weights[kept],
-        offset=all_offset[kept],
+        offset=np.zeros(len(rows)) if all_offset is None else all_offset[kept],
         rows=rows,
         n_dropped=count - len(rows),
-        origin=_Arrays(full, names, index, ones, bool(all_offset[kept].any())),
+        origin=_Arrays(full, names, index, ones, has_offset),
     )
 
 
@@ -99,7 +104,7 @@ class _Arrays:
 
     matrix: Array
     names: tuple[str, ...]
-    index: "pd.Index[Any] | None"
+    given_index: "pd.Index[Any] | None"
     ones: int
     has_offset: bool
     terms: tuple[tuple[str, ...], ...] = ()
@@ -107,6 +112,13 @@ class _Arrays:
     @cached_property
     def source(self) -> pd.DataFrame:
         return pd.DataFrame(self.matrix, index=self.index, columns=labels(self.names), copy=False)
+
+    @cached_property
+    def index(self) -> "pd.Index[Any]":
+        return pd.RangeIndex(len(self.matrix)) if self.given_index is None else self.given_index
+
+    def read(self, name: str) -> Array:
+        return self.matrix[:, self.names.index(name)]
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
@@ -158,11 +170,11 @@ def _read_matrix(role: str, given: Any) -> tuple[Array, tuple[str, ...], "pd.Ind
     if isinstance(given, pd.Series):
         given = given.to_frame(given.name or "x1")
     if _is_table(given):
-        table = as_frame(given)
+        table, names = frame_and_names(given)
         check_size(*table.shape, role)
         numbered = isinstance(getattr(given, "columns", None), pd.RangeIndex)
-        return _table_numbers(table), () if numbered else tuple(table.columns.tolist()), table.index
-    if np.iscomplexobj(given) if isinstance(given, np.ndarray) else isinstance(given, str):
+        return _table_numbers(table), () if numbered else tuple(names), table.index.view()
+    if given.dtype.kind == "c" if isinstance(given, np.ndarray) else isinstance(given, str):
         raise DataError(f"{role} must be a matrix of real numbers.")
     try:
         masked = isinstance(given, np.ma.MaskedArray)
@@ -179,7 +191,7 @@ def _read_matrix(role: str, given: Any) -> tuple[Array, tuple[str, ...], "pd.Ind
 
 
 def _table_numbers(table: pd.DataFrame) -> Array:
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in table.dtypes):
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in column_types(table)):
         return np.array(table.to_numpy(dtype=np.float64), order="C")
     columns = [read_row_numbers(f"the column {name!r}", table[name], len(table)) for name in table]
     return np.column_stack(columns)
@@ -207,22 +219,20 @@ def _response_name(y: object) -> str:
     return str(y.name) if isinstance(y, pd.Series) and y.name is not None else "y"
 
 
-def _complete_rows(arrays: list[Array | None]) -> Codes:
-    present = [array for array in arrays if array is not None]
-    complete = np.ones(len(present[0]), dtype=np.bool_)
-    for array in present:
-        gaps = np.isnan(array)
-        if gaps.any():
-            complete &= ~(gaps if gaps.ndim == 1 else gaps.any(axis=1))
-    if not complete.any():
-        cause = "each has a missing value" if len(complete) else "X is empty"
+def _complete_rows(matrix: Array, *others: Array | None) -> Codes:
+    rows = np.arange(len(matrix))
+    for array in (matrix, *others):
+        if array is not None and np.count_nonzero(gaps := np.isnan(array)):
+            rows = rows[~gaps.reshape(len(matrix), -1)[rows].any(axis=1)]
+    if not len(rows):
+        cause = "each has a missing value" if len(matrix) else "X is empty"
         raise DataError(f"No rows are left: {cause}.")
-    return np.flatnonzero(complete)
+    return rows
 
 
 def _column_of_ones(matrix: Array) -> int:
     """Find the first column of ones, or -1."""
-    for column in np.flatnonzero(matrix[0] == 1):
-        if (matrix[:, column] == 1).all():
-            return int(column)
+    for column, first in enumerate(matrix[0].tolist()):
+        if first == 1 and not np.count_nonzero(matrix[:, column] != 1):
+            return column
     return -1

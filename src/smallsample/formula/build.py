@@ -1,6 +1,8 @@
 """Build a design from a formula and a table."""
 
 from collections.abc import Mapping
+from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,11 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from smallsample.core.codec import STATED_CONTRASTS
-from smallsample.data import as_frame
-from smallsample.data.times import state_units
+from smallsample.data.frames import frame_and_names
+from smallsample.data.snapshot import Snapshot, array_of
 from smallsample.errors import DataError, FormulaError, warn
 from smallsample.formula.coding import plan_coding
-from smallsample.formula.columns import read_column, with_headers
+from smallsample.formula.columns import read_array, with_headers
 from smallsample.formula.contrasts import with_stated_contrasts
 from smallsample.formula.design import Design, Kind, Response, Variable
 from smallsample.formula.evaluation import Evaluator, check_calls, unknown_column
@@ -21,7 +23,6 @@ from smallsample.formula.model_frame import ModelFrame, evaluate_variable
 from smallsample.formula.parser import parse_formula
 from smallsample.formula.row_values import (
     check_finite,
-    check_matrix,
     check_same_order,
     check_scales,
     check_weights,
@@ -29,7 +30,7 @@ from smallsample.formula.row_values import (
     read_row_numbers,
     read_row_series,
 )
-from smallsample.formula.syntax import Name, variables
+from smallsample.formula.syntax import Name
 from smallsample.formula.terms import Terms, expand_terms
 from smallsample.formula.values import (
     Array,
@@ -78,14 +79,15 @@ def build_design(
         DataError: If a value is infinite, a factor has one level, or no rows are left.
         LimitError: If the formula or the matrix is past a limit.
     """
-    parsed = parse_formula(formula)
+    names = parse_formula(formula).names
     named = [
         given for given in (weights, offset, *(extra or {}).values()) if isinstance(given, str)
     ]
-    table = with_headers(as_frame(data), {*variables(parsed), *named} - {"."})
-    terms = expand_terms(parsed, table.columns.tolist(), keep_order=keep_order)
-    check_calls(parsed)
-    builder = _Builder(terms, table)
+    table, headers = frame_and_names(data)
+    if not (wanted := {*names, *named} - {"."}).issubset(headers):
+        table, headers = frame_and_names(with_headers(table, wanted))
+    terms = _terms_of(formula, tuple(headers) if "." in names else (), keep_order)
+    builder = _Builder(terms, table, headers, named)
     beside = {role: builder.beside(role, given) for role, given in (extra or {}).items()}
     all_weights = builder.numbers("weights", weights)
     all_offset = builder.numbers("offset", offset)
@@ -99,11 +101,12 @@ def build_design(
     predictors = builder.predictors(grouped)
     coding = plan_coding(terms, builder.values, len(rows))
     matrix = coding.matrix(builder.values, len(rows))
-    check_matrix(matrix, coding.names, rows)
-    check_scales(matrix, coding.names)
-    source = builder.source()
+    check_scales(matrix, coding.names, rows)
+    # Units that the values decided are stated, so that a subset of the rows has them too.
+    times = {name: value for name, value in builder.raw.items() if isinstance(value, Time)}
+    builder.copied.units = {name: value.unit for name, value in times.items()}
     origin = ModelFrame(
-        source=source,
+        table=builder.copied,
         terms=terms,
         variables=predictors,
         coding=coding,
@@ -117,58 +120,66 @@ def build_design(
     return Design(
         matrix=matrix,
         names=coding.names,
-        terms=tuple(":".join(term) for term in terms.terms),
+        terms=terms.labels,
         assign=np.array(coding.assign, dtype=np.intp),
         intercept=terms.intercept,
         response=response,
         weights=kept_weights,
         offset=builder.offset(all_offset),
         rows=rows,
-        n_dropped=len(table) - len(rows),
+        n_dropped=builder.count - len(rows),
         origin=origin,
         extra={role: series.set_axis(table.index).take(rows) for role, series in beside.items()},
         notes=(*terms.notes, *builder.time_notes(), *builder.warnings),
     )
 
 
+@lru_cache(maxsize=256)  # a loop of fits repeats its formula
+def _terms_of(formula: str, dot: tuple[str, ...], keep_order: bool) -> Terms:
+    parsed = parse_formula(formula)
+    terms = expand_terms(parsed, dot, keep_order=keep_order)
+    check_calls(parsed)
+    return terms
+
+
 class _Builder:
     """The state of one build: the values of the variables, and which rows are missing."""
 
-    def __init__(self, terms: Terms, table: pd.DataFrame) -> None:
-        self.terms = terms
-        self.table = table
-        self.positions = {name: position for position, name in enumerate(table.columns.tolist())}
-        self.used: set[str] = set()
+    def __init__(
+        self, terms: Terms, table: pd.DataFrame, headers: list[str], named: list[str]
+    ) -> None:
+        self.terms, self.table, self.count = terms, table, len(table.index)
+        self.positions = positions = dict(zip(headers, range(len(headers)), strict=True))
+        used = chain(named, *terms.names.values())
+        self.copied = Snapshot(table, {name: positions[name] for name in used if name in positions})
         self.raw: dict[str, Value] = {}
         self.values: dict[str, Value] = {}
         self.missing: dict[str, NDArray[np.bool_]] = {}
-        self.rows = np.arange(len(table))
-        self.predictor_labels = dict.fromkeys(label for term in terms.terms for label in term)
-        self.evaluator = Evaluator(self.positions, self._read)
+        self.rows = np.arange(self.count)
+        self.evaluator = Evaluator(positions, self._read)
         self.warnings = self.evaluator.warnings
         self._evaluate()
 
     def _read(self, name: str) -> Value:
         if name not in self.raw:
-            self.raw[name] = read_column(self.table[name])
+            self.raw[name] = read_array(self.copied.arrays[name], self.copied.units.get(name))
         return self.raw[name]
 
     def _evaluate(self) -> None:
-        needed = {*self.predictor_labels, *self.terms.offsets, self.terms.response}
-        if not len(self.table):
+        needed = {*self.terms.predictors, *self.terms.offsets, self.terms.response}
+        if not self.count:
             raise DataError("The data have no rows.")
         basis_columns = 0
         for label, node in self.terms.variables.items():
-            self.used.update(name for name in variables(node) if name in self.positions)
             if label not in needed and isinstance(node, Name):
                 # R drops the rows where even a variable that was taken out is missing.
                 self.beside(label, node.name)
                 continue
-            value = evaluate_variable(self.evaluator, label, node, len(self.table))
+            value = evaluate_variable(self.evaluator, label, node, self.count)
             self.values[label], self.missing[label] = value, is_missing(value)
             if isinstance(value, Matrix) and label != self.terms.response:
                 basis_columns += len(value.names)
-                check_size(len(self.table), basis_columns, "The model matrix")
+                check_size(self.count, basis_columns, "The model matrix")
             if not isinstance(node, Name):
                 self._report_new_gaps(label)
 
@@ -182,43 +193,44 @@ class _Builder:
             self.warnings.append(f"{label} is undefined in {rows}, dropped as missing.")
 
     def reads(self, label: str) -> tuple[str, ...]:
-        return tuple(name for name in variables(self.terms.variables[label]) if name in self.raw)
+        return tuple(filter(self.raw.__contains__, self.terms.names[label]))
+
+    def _fetch(self, role: str, given: object) -> object:
+        if not isinstance(given, str):
+            check_same_order(role, given, self.table.index)
+            return given
+        if given not in self.positions:
+            raise unknown_column(given, self.positions)
+        return self.table[given]
 
     def beside(self, role: str, given: object) -> "pd.Series[Any]":
         """Fetch a column or array that takes part in dropping rows."""
-        if isinstance(given, str):
-            if given not in self.positions:
-                raise unknown_column(given, self.positions)
-            self.used.add(given)
-            series = self.table[given]
-        else:
-            check_same_order(role, given, self.table.index)
-            series = read_row_series(role, given, len(self.table))
-        self.missing[f"{role}="] = series.isna().to_numpy()
+        series = read_row_series(role, self._fetch(role, given), self.count)
+        self.missing[f"{role}="] = np.asarray(pd.isna(array_of(series)))
         return series
 
     def numbers(self, role: str, given: object) -> Array | None:
         if given is None:
             return None
-        numbers = read_row_numbers(role, self.beside(role, given), len(self.table))
+        numbers = read_row_numbers(role, self._fetch(role, given), self.count)
         self.missing[f"{role}="] = np.isnan(numbers)
         return numbers
 
     def drop_missing(self) -> Codes:
-        dropped = np.zeros(len(self.table), dtype=np.bool_)
-        for missing in self.missing.values():
-            dropped |= missing
+        gaps = [missing for missing in self.missing.values() if np.count_nonzero(missing)]
+        if not gaps:
+            return self.rows
+        dropped = np.any(gaps, axis=0)
         if dropped.all():
-            counts = {label.rstrip("="): int(gaps.sum()) for label, gaps in self.missing.items()}
+            counts = {label.rstrip("="): int(own.sum()) for label, own in self.missing.items()}
             worst = sorted(counts, key=counts.__getitem__, reverse=True)[:5]
             listed = ", ".join(f"{label} in {counts[label]}" for label in worst if counts[label])
             raise DataError(
                 f"No rows are left: each of the {len(dropped)} has a missing or undefined value "
                 f"({listed})."
             )
-        if dropped.any():
-            self.rows = np.flatnonzero(~dropped)
-            self.values = {label: take(value, self.rows) for label, value in self.values.items()}
+        self.rows = np.flatnonzero(~dropped)
+        self.values = {label: take(value, self.rows) for label, value in self.values.items()}
         return self.rows
 
     def response(self) -> Response | None:
@@ -241,9 +253,9 @@ class _Builder:
     def predictors(self, grouped: bool) -> dict[str, Variable]:
         """Describe the variables of the terms, and give factors their final levels."""
         described = {}
-        for label in self.predictor_labels:
+        for label in self.terms.predictors:
             value, columns = self.values[label], self.reads(label)
-            if not isinstance(value, Factor | Logical):
+            if not isinstance(value, (Factor, Logical)):
                 described[label] = Variable(label, columns)
                 continue
             factor, warnings = settle_predictor(label, value, grouped=grouped)
@@ -273,11 +285,3 @@ class _Builder:
             for label, value in (spans | self.values).items()
             if isinstance(value, Time)
         ]
-
-    def source(self) -> pd.DataFrame:
-        """Copy the columns used. Units that the values decided are stated, so a subset has them."""
-        table = self.table
-        if len(self.used) < len(self.positions):
-            table = table.take(sorted(self.positions[name] for name in self.used), axis=1)
-        units = {name: value.unit for name, value in self.raw.items() if isinstance(value, Time)}
-        return state_units(table.copy(), units)

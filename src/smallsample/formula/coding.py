@@ -34,7 +34,10 @@ class Coding:
     assign: tuple[int, ...]
 
     def matrix(self, values: Mapping[str, Value], count: int) -> Array:
-        """Build the columns for ``count`` rows, whose factors have the fitted levels."""
+        """Build the columns for ``count`` rows, whose factors have the fitted levels.
+
+        A row in which a factor is missing is left for the caller to mark.
+        """
         check_size(count, len(self.names), "The model matrix")
         matrix = np.empty((count, len(self.names)))
         start = int(self.intercept)
@@ -53,15 +56,14 @@ class Coding:
 def plan_coding(terms: Terms, values: Mapping[str, Value], count: int) -> Coding:
     """Decide the contrasts and the names; the first variable of a term varies fastest."""
     full = _full_codings(terms, values)
-    widths = (
-        math.prod(_width(values[label], (position, label) in full) for label in term)
-        for position, term in enumerate(terms.terms)
-    )
-    check_size(count, terms.intercept + sum(widths), "The model matrix")
+    width = int(terms.intercept)
+    for position, term in enumerate(terms.terms):
+        width += math.prod([_width(values[label], (position, label) in full) for label in term])
+    check_size(count, width, "The model matrix")
     names, assign = ([INTERCEPT], [0]) if terms.intercept else ([], [])
     planned = []
     for position, term in enumerate(terms.terms):
-        parts = tuple(_part(label, values[label], (position, label) in full) for label in term)
+        parts = tuple([_part(label, values[label], (position, label) in full) for label in term])
         term_names: Sequence[str] = parts[0].names
         for part in parts[1:]:
             term_names = [f"{first}:{second}" for second in part.names for first in term_names]
@@ -77,7 +79,6 @@ def _full_codings(terms: Terms, values: Mapping[str, Value]) -> set[tuple[int, s
     A factor gets contrasts when the rest of its term lies within an earlier term (Chambers and
     Hastie 1992, section 2.4.1). Without an intercept, the first factor takes its place.
     """
-    sets = [frozenset(term) for term in terms.terms]
     factors = [
         (position, label)
         for position, term in enumerate(terms.terms)
@@ -86,8 +87,8 @@ def _full_codings(terms: Terms, values: Mapping[str, Value]) -> set[tuple[int, s
     ]
     full = set() if terms.intercept else set(factors[:1])
     for position, label in factors:
-        margin = sets[position] - {label}
-        if margin and not any(map(margin.issubset, sets[:position])):
+        margin = set(terms.terms[position]) - {label}
+        if margin and not any(map(margin.issubset, terms.terms[:position])):
             full.add((position, label))
     return full
 
@@ -103,12 +104,10 @@ def _width(value: Value, full: bool) -> int:
 
 def _part(label: str, value: Value, full: bool) -> Part:
     if not isinstance(value, Factor):
-        suffixes = value.names if isinstance(value, Matrix) and len(value.names) > 1 else ("",)
-        return Part(label, tuple(label + suffix for suffix in suffixes), None)
+        several = value.names if isinstance(value, Matrix) and len(value.names) > 1 else ()
+        return Part(label, tuple(label + name for name in several) if several else (label,), None)
     coding = Matrix(np.eye(len(value.levels)), value.levels) if full else _contrasts(label, value)
-    # The code of a missing value, -1, picks the last row.
-    rows = np.vstack([coding.values, np.full(len(coding.names), np.nan)])
-    return Part(label, tuple(label + name for name in coding.names), rows)
+    return Part(label, tuple([label + name for name in coding.names]), coding.values)
 
 
 def _contrasts(label: str, factor: Factor) -> Matrix:
@@ -129,5 +128,5 @@ def _contrasts(label: str, factor: Factor) -> Matrix:
 def _block(part: Part, values: Mapping[str, Value]) -> Array:
     value = values[part.label]
     if isinstance(value, Factor) and part.rows is not None:
-        return part.rows[value.codes]
+        return part.rows.take(value.codes, axis=0)
     return value.values if isinstance(value, Matrix) else as_numbers(value)[:, None]

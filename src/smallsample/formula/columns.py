@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Collection
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,8 @@ import pandas as pd
 from smallsample.data.contrasts import contrasts_of
 from smallsample.data.matrices import matrix_of
 from smallsample.data.names import make_name
-from smallsample.data.times import rename_columns
+from smallsample.data.snapshot import Column, array_of
+from smallsample.data.times import rename_columns, stated_unit
 from smallsample.errors import DataError
 from smallsample.formula.text import format_number
 from smallsample.formula.times import conform_times, read_times
@@ -38,20 +39,30 @@ _LARGEST_INTEGER = 2**31 - 1
 
 def read_column(column: "pd.Series[Any]") -> Value:
     """Read NumPy, nullable, Arrow, categorical, text, time and object columns."""
-    dtype = column.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
-        codes = np.asarray(cast("pd.Categorical", column.array).codes, dtype=np.intp)
-        factor = Factor(codes, (), "ordered" if dtype.ordered else "factor")
-        factor = factor.relabel([level_label(level) for level in dtype.categories.tolist()])
-        return replace(factor, contrasts=_contrasts(dtype))
-    if (times := read_times(column)) is not None:
+    return read_array(array_of(column), stated_unit(column))
+
+
+def read_array(array: Column, unit: str | None = None) -> Value:
+    """Read the array of a column, for which its table may state a unit of time."""
+    dtype = array.dtype
+    if dtype.kind in "fiub":
+        if isinstance(array, np.ndarray):
+            values = np.asarray(array, np.float64)
+        else:
+            values = array.to_numpy(dtype=np.float64, na_value=np.nan)
+        if dtype.kind == "b":
+            return Logical(values)
+        return Time(values, unit) if unit else values if dtype.kind == "f" else _whole(values)
+    if isinstance(array, pd.Categorical):
+        kind: Any = "ordered" if array.ordered else "factor"
+        levels = [level_label(level) for level in array.categories.tolist()]
+        factor = Factor(array.codes, (), kind).relabel(levels)
+        return Factor(factor.codes, factor.levels, kind, _contrasts(array.dtype))
+    if isinstance(dtype, pd.StringDtype):
+        return _read_objects(array)
+    column = pd.Series(array, dtype=dtype, copy=False)
+    if (times := read_times(column, unit)) is not None:
         return times
-    if dtype.kind == "f":
-        return _floats(column)
-    if dtype.kind in "iu":
-        return _whole(_floats(column))
-    if dtype.kind == "b":
-        return Logical(_floats(column))
     if dtype.kind not in "OUST":
         raise _unusable(str(dtype))
     if (matrix := matrix_of(column)) is not None:
@@ -69,6 +80,8 @@ def with_headers(table: pd.DataFrame, wanted: Collection[str]) -> pd.DataFrame:
 
 def level_label(level: object) -> str:
     """Write a category or a cell as R labels it: 1.0 is ``1`` and True is ``TRUE``."""
+    if type(level) is str:
+        return level
     if isinstance(level, bool | np.bool_):
         return LOGICAL_LEVELS[int(level)]
     if isinstance(level, float | np.floating):
@@ -121,17 +134,11 @@ def _contrasts(dtype: pd.CategoricalDtype) -> Matrix | str | None:
     return Matrix(held.matrix, held.names) if held.names else Matrix.numbered(held.matrix)
 
 
-def _floats(column: "pd.Series[Any]") -> Array:
-    if isinstance(column.dtype, np.dtype):
-        return column.to_numpy(dtype=np.float64)
-    return column.to_numpy(dtype=np.float64, na_value=np.nan)
-
-
 def _whole(values: Array) -> Value:
-    return values if (np.abs(values) > _LARGEST_INTEGER).any() else Integer(values)
+    return values if np.count_nonzero(np.abs(values) > _LARGEST_INTEGER) else Integer(values)
 
 
-def _read_objects(column: "pd.Series[Any]") -> Value:
+def _read_objects(column: Any) -> Value:
     try:
         codes, distinct = pd.factorize(column)
     except (TypeError, NotImplementedError):

@@ -47,8 +47,10 @@ def contrast_matrix(kind: str, levels: Sequence[str], *, base: int = 1) -> Matri
     reference = count - 1 if kind == "SAS" else base - 1
     if reference >= count:
         raise FormulaError(f"'base' must be at most the number of levels, {count}")
-    names = (*levels[:reference], *levels[reference + 1 :])
-    return Matrix(np.delete(np.eye(count), reference, axis=1), names)
+    matrix = np.eye(count, count - 1, -1)
+    if reference:
+        matrix[: reference + 1] = np.roll(matrix[: reference + 1], -1, axis=0)
+    return Matrix(matrix, (*levels[:reference], *levels[reference + 1 :]))
 
 
 def _polynomial(count: int) -> Matrix:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from smallsample.errors import warn
 from smallsample.formula.row_values import check_finite, read_row_numbers
-from smallsample.formula.values import Array, Codes
+from smallsample.formula.values import Array, Codes, Value, take
 from smallsample.numerics.rank import aliased_columns
 
 Kind = Literal["numeric", "logical", "factor", "ordered"]
@@ -57,6 +57,13 @@ class Origin(Protocol):
     @property
     def source(self) -> pd.DataFrame:
         """The raw columns, with all rows."""
+
+    @property
+    def index(self) -> "pd.Index[Any]":
+        """The labels of all rows."""
+
+    def read(self, name: str) -> Value:
+        """The value of a raw column, with all rows."""
 
     @property
     def variables(self) -> dict[str, Variable]:
@@ -131,7 +138,12 @@ class Design:
     @cached_property
     def index(self) -> "pd.Index[Any]":
         """The table's labels for the rows used."""
-        return self.source.index.take(self.rows) if self.n_dropped else self.source.index
+        return self.origin.index.take(self.rows) if self.n_dropped else self.origin.index
+
+    def column(self, name: str) -> Value:
+        """The value of a raw column on the rows used. It must not be changed."""
+        value = self.origin.read(name)
+        return take(value, self.rows) if self.n_dropped else value
 
     @property
     def variables(self) -> dict[str, Variable]:

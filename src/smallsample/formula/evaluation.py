@@ -120,6 +120,8 @@ class Evaluator:
     def run(self, node: Node) -> Value:
         """Evaluate a whole expression. Arithmetic that fails gives NaN or infinity, silently."""
         try:
+            if isinstance(node, Name):
+                return self._look_up(node.name)
             with np.errstate(all="ignore"):
                 return self.value(node)
         except _Fault as fault:

@@ -59,6 +59,8 @@ def settle_response(value: Factor) -> Factor:
 
 
 def _refuse_identifier(label: str, factor: Factor) -> None:
+    if len(factor.levels) <= IDENTIFIER_LEVELS:
+        return
     rows, count = len(factor.codes), np.count_nonzero(np.bincount(factor.codes))
     if count > MAX_COLUMNS or (count > IDENTIFIER_LEVELS and count >= IDENTIFIER_SHARE * rows):
         raise LimitError(

@@ -10,13 +10,14 @@ import pandas as pd
 
 from smallsample.core.checks import did_you_mean
 from smallsample.data import as_frame
+from smallsample.data.snapshot import Snapshot
 from smallsample.errors import DataError, FormulaError, InputError
 from smallsample.formula.coding import Coding
-from smallsample.formula.columns import conform_column, read_column, with_headers
+from smallsample.formula.columns import conform_column, read_array, with_headers
 from smallsample.formula.design import Design, Variable
 from smallsample.formula.evaluation import Evaluator, located
 from smallsample.formula.row_values import check_matrix, read_row_numbers
-from smallsample.formula.syntax import Name, Node, variables
+from smallsample.formula.syntax import Name, Node
 from smallsample.formula.terms import Terms
 from smallsample.formula.values import (
     Array,
@@ -49,7 +50,7 @@ def evaluate_variable(evaluator: Evaluator, label: str, node: Node, count: int) 
 class ModelFrame:
     """What a formula learnt from its table, which is enough to treat new data alike."""
 
-    source: pd.DataFrame
+    table: Snapshot
     terms: Terms
     variables: dict[str, Variable]
     coding: Coding
@@ -57,6 +58,20 @@ class ModelFrame:
     kinds: dict[str, Value]  # Each raw column that was read, with no rows.
     offset_column: str | None
     offset_is_array: bool
+
+    @property
+    def source(self) -> pd.DataFrame:
+        """The raw columns, with all rows."""
+        return self.table.frame
+
+    @property
+    def index(self) -> "pd.Index[Any]":
+        """The labels of all rows."""
+        return self.table.index
+
+    def read(self, name: str) -> Value:
+        """The value of a raw column, with all rows."""
+        return read_array(self.table.arrays[name], self.table.units.get(name))
 
     @property
     def term_variables(self) -> tuple[tuple[str, ...], ...]:
@@ -94,14 +109,14 @@ class ModelFrame:
         return read_row_numbers("offset", table[self.offset_column], len(table))
 
     def _table(self, new_data: object) -> pd.DataFrame:
-        return with_headers(as_frame(new_data), self.source.columns.tolist())
+        return with_headers(as_frame(new_data), self.table.arrays)
 
     def _evaluate(self, table: pd.DataFrame, labels: Iterable[str]) -> dict[str, Value]:
         evaluator = Evaluator(self.kinds, partial(self._read, table), memory=self.memory)
         values = {}
         for label in labels:
             node = self.terms.variables[label]
-            for name in variables(node):
+            for name in self.terms.names[label]:
                 if name in self.kinds:
                     _require(table, name, label)
             values[label] = evaluate_variable(evaluator, label, node, len(table))
@@ -120,7 +135,7 @@ def variables_table(design: Design) -> pd.DataFrame:
     if not isinstance(origin, ModelFrame):
         return design.frame.copy()
     source, columns = origin.source, dict[str, Any]()
-    evaluator = Evaluator(source.columns.tolist(), lambda name: read_column(source[name]))
+    evaluator = Evaluator(origin.table.arrays, origin.read)
     for label, node in origin.terms.variables.items():
         value = take(evaluate_variable(evaluator, label, node, len(source)), design.rows)
         if isinstance(node, Name) and node.name in source.columns and not isinstance(value, Matrix):

@@ -59,7 +59,7 @@ def check_same_order(role: str, given: object, index: "pd.Index[Any]") -> None:
 def check_finite(what: str, values: Array, rows: Codes) -> None:
     """Refuse infinite values; ``rows`` has their positions in the table."""
     finite = np.isfinite(values)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:
         bad = rows[~finite if finite.ndim == 1 else ~finite.all(axis=1)]
         advice = " The logarithm of 0 is a common cause." if "log" in what else ""
         raise DataError(f"{what} is infinite in {describe_rows(bad)}.{advice}")
@@ -72,11 +72,12 @@ def check_matrix(matrix: Array, names: Sequence[str], rows: Codes) -> None:
             check_finite(name, column, rows)
 
 
-def check_scales(matrix: Array, names: Sequence[str]) -> None:
-    """Refuse a column whose coefficient's variance would overflow, or round to zero."""
-    squares = np.einsum("ij,ij->j", matrix, matrix)
-    if ((squares < MAX_SCALE**2) & (squares > len(matrix) / MAX_SCALE**2)).all():
+def check_scales(matrix: Array, names: Sequence[str], rows: Codes) -> None:
+    """Refuse an infinite value, or a column whose coefficient's variance would overflow or be 0."""
+    squares = np.einsum("ij,ij->j", matrix, matrix).tolist()
+    if sum(squares) < MAX_SCALE**2 and min(squares, default=1) > len(matrix) / MAX_SCALE**2:
         return
+    check_matrix(matrix, names, rows)
     sizes = np.maximum(matrix.max(axis=0, initial=0.0), -matrix.min(axis=0, initial=0.0))
     extreme = (sizes > MAX_SCALE) | ((sizes > 0) & (sizes < 1 / MAX_SCALE))
     if extreme.any():

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeGuard
 
 BINARY_PRECEDENCE = {
@@ -80,6 +81,12 @@ class Formula:
     lhs: Node | None
     rhs: Node
 
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The names on both sides, as `variables` lists them."""
+        left = () if self.lhs is None else variables(self.lhs)
+        return tuple(dict.fromkeys(left + variables(self.rhs)))
+
 
 def is_call(node: Node, *functions: str) -> TypeGuard[Call]:
     """Tell whether a node calls one of the functions."""
@@ -117,4 +124,6 @@ def variables(node: Node | Formula) -> tuple[str, ...]:
     """
     if isinstance(node, Name):
         return (node.name,)
+    if isinstance(node, Formula):
+        return node.names
     return tuple(dict.fromkeys(part.name for part in walk(node) if isinstance(part, Name)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from operator import or_
 
 from smallsample.errors import FormulaError, LimitError
@@ -40,6 +40,21 @@ class Terms:
     offsets: tuple[str, ...]
     intercept: bool
     notes: tuple[str, ...]
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """R's label for each term."""
+        return tuple(map(":".join, self.terms))
+
+    @cached_property
+    def predictors(self) -> dict[str, None]:
+        """The variables of the terms, as an ordered set."""
+        return dict.fromkeys(label for term in self.terms for label in term)
+
+    @cached_property
+    def names(self) -> dict[str, tuple[str, ...]]:
+        """The names that each variable is computed from."""
+        return {label: variables(node) for label, node in self.variables.items()}
 
 
 def expand_terms(

@@ -23,9 +23,9 @@ from smallsample.formula.values import Array, Factor, Time, Value, as_numbers
 _KINDS = ("date", "datetime", "datetime64", "timedelta", "timedelta64", "time")
 
 
-def read_times(column: "pd.Series[Any]") -> Time | None:
+def read_times(column: "pd.Series[Any]", unit: str | None = None) -> Time | None:
     """Return a column of dates, date-times or time differences; None for any other."""
-    dtype, unit = column.dtype, stated_unit(column)
+    dtype, unit = column.dtype, unit or stated_unit(column)
     if dtype.kind in "fiu":
         return Time(column.to_numpy(np.float64, na_value=np.nan), unit) if unit else None
     if dtype.kind in "mM" and not isinstance(dtype, pd.ArrowDtype):
@@ -35,7 +35,7 @@ def read_times(column: "pd.Series[Any]") -> Time | None:
         codes, distinct = pd.factorize(column.astype(object))
         cells = [cell.item() if isinstance(cell, np.generic) else cell for cell in distinct]
         if not cells or any(isinstance(cell, int) for cell in cells):  # NumPy's nanoseconds
-            return read_times(column.astype(object).infer_objects()) if cells else None
+            return read_times(column.astype(object).infer_objects(), unit) if cells else None
         is_point, zone = isinstance(cells[0], datetime.date), getattr(cells[0], "tzinfo", None)
         unit = "secs" if isinstance(cells[0], datetime.time) else unit
         seconds = Factor(codes, ()).spread([seconds_of(cell) for cell in cells])

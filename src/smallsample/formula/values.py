@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -94,16 +95,19 @@ class Factor:
     def relabel(self, labels: Sequence[str]) -> Factor:
         """Rename the levels, merging those that get the same name."""
         levels = tuple(dict.fromkeys(labels))
+        if len(levels) == len(labels):
+            return Factor(np.asarray(self.codes, np.intp), levels, self.kind)
         return recode(Factor(self.codes, tuple(labels)), levels, kind=self.kind)
 
     def used_levels(self) -> tuple[str, ...]:
         """List the levels that occur, in R's order."""
         counts = np.bincount(self.codes.ravel() + 1, minlength=len(self.levels) + 1)[1:]
-        used = [self.levels[position] for position in np.flatnonzero(counts)]
+        used = compress(self.levels, counts.tolist())
         return tuple(sorted(used, key=collation_key) if self.kind == "text" else used)
 
 
 Value = Array | Logical | Integer | Time | Matrix | Factor
+_WRAPPED = (Logical, Integer, Time, Matrix)
 
 
 def text_value(labels: Sequence[str]) -> Factor:
@@ -115,7 +119,7 @@ def stored(value: Value) -> Array | Codes:
     """Return the array inside a value."""
     if isinstance(value, Factor):
         return value.codes
-    return value.values if isinstance(value, Logical | Integer | Time | Matrix) else value
+    return value.values if isinstance(value, _WRAPPED) else value
 
 
 def is_missing(value: Value) -> NDArray[np.bool_]:
@@ -129,15 +133,15 @@ def is_missing(value: Value) -> NDArray[np.bool_]:
 def take(value: Value, rows: Codes) -> Value:
     """Select elements, or rows of a matrix."""
     if isinstance(value, Factor):
-        return replace(value, codes=value.codes[rows])
-    if isinstance(value, Logical | Integer | Time | Matrix):
+        return Factor(value.codes[rows], value.levels, value.kind, value.contrasts)
+    if isinstance(value, _WRAPPED):
         return replace(value, values=value.values[rows])
     return value[rows]
 
 
 def as_numbers(value: Value) -> Array:
     """Return numbers, logicals, times or a one-column matrix as an array of doubles."""
-    if isinstance(value, Logical | Integer | Time):
+    if isinstance(value, (Logical, Integer, Time)):
         return value.values
     if isinstance(value, Matrix):
         if value.values.shape[1] != 1:

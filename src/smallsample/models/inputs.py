@@ -27,10 +27,16 @@ def design_of(arguments: Mapping[str, Any]) -> Design:
 
 def record_model(function: str, formula: Any, data: Any, /, **options: Any) -> tuple[Call, Design]:
     """Build the design, and record the call with a private copy of the data that it uses."""
-    design = design_of({"formula": formula, "data": data, **options})
+    arguments = {"formula": formula, "data": data, **options}
+    design = design_of(arguments)
     if not design.matrix.shape[1]:
         raise FormulaError("The model has no columns, so there is nothing to estimate.")
     if notes := event_notes(design):
         design = replace(design, notes=design.notes + notes)
-    recorded = Call.of(function, formula=formula, data=None, **options).arguments
-    return Call(function=function, arguments={**recorded, "data": design.source}), design
+    return recorded_call(function, design, **arguments), design
+
+
+def recorded_call(function: str, design: Design, /, **arguments: Any) -> Call:
+    """The record of a call, with the design's own copy of the columns it uses as ``data``."""
+    origin = design.origin
+    return Call.with_table(function, lambda: origin.source, arguments)

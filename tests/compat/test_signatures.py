@@ -165,3 +165,18 @@ def names_in(value):
 def test_the_usage_in_the_manual_of_ciuupi_1_1(name, arguments):
     assert name in compat.__all__
     assert list(inspect.signature(getattr(version_1_1, name)).parameters) == arguments.split()
+
+
+def test_positions_take_the_places_that_names_leave():
+    @r_function()
+    def model(formula, family, data=None, *others, x=False):
+        return formula, family, data, others, x
+
+    assert model("f", "d", family="b") == model("f", "d", fam="b") == ("f", "b", "d", (), False)
+    assert model("b", "d", 1, 2, formula="f", x=True) == ("f", "b", "d", (1, 2), True)
+    with pytest.raises(ss.InputError, match="missing a required argument: 'family'"):
+        model("f", data="d")
+    with pytest.raises(ss.InputError, match="too many positional arguments"):
+        compat.binomial("logit", link="probit")
+    fit = compat.glm("diabetic ~ glu", ss.datasets.load("pima"), family=compat.binomial)
+    assert repr(fit.call) == "glm(formula = diabetic ~ glu, family = binomial, data = data)"

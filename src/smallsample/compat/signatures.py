@@ -122,19 +122,25 @@ def _of_kind(signature: inspect.Signature, kind: object) -> list[str]:
 def _binder(
     signature: inspect.Signature, label: str
 ) -> Callable[[Sequence[Any], dict[str, Any]], dict[str, Any]]:
-    """The function that puts a call's arguments under their names, in the signature's order."""
+    """The function that names a call's arguments, and puts them in the signature's order.
+
+    As in R, those given by position take the places that the named ones leave.
+    """
     positional = _of_kind(signature, Parameter.POSITIONAL_OR_KEYWORD)
-    rest, parameters = _of_kind(signature, Parameter.VAR_POSITIONAL), signature.parameters
-    needed = {key for key in parameters if parameters[key].default is Parameter.empty} - {*rest}
+    rest, order = _of_kind(signature, Parameter.VAR_POSITIONAL), dict(signature.parameters)
+    needed = [key for key in order if order[key].default is Parameter.empty and key not in rest]
 
     def bind(args: Sequence[Any], keywords: dict[str, Any]) -> dict[str, Any]:
-        given = dict(zip(positional, args, strict=False), **keywords)
-        if len(given) == len(args) + len(keywords) and given.keys() >= needed:
-            return {key: given[key] for key in parameters if key in given} if keywords else given
-        try:  # Python's own binding is slow, but gathers further arguments and words the errors
-            return signature.bind(*args, **keywords).arguments
-        except TypeError as error:
-            raise InputError(f"In the call of {label}: {error}.") from None
+        free = [key for key in positional if key not in keywords] if keywords else positional
+        given = dict(zip(free, args, strict=False), **keywords)
+        if len(args) > len(free):
+            if not rest:
+                raise InputError(f"In the call of {label}: too many positional arguments.")
+            given[rest[0]] = tuple(args[len(free) :])
+        for key in needed:
+            if key not in given:
+                raise InputError(f"In the call of {label}: missing a required argument: {key!r}.")
+        return {key: given[key] for key in order if key in given} if keywords else given
 
     return bind
 

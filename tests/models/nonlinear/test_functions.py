@@ -9,8 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import smallsample as ss
-from smallsample.formula import evaluate, parse_expression
+from smallsample.formula import build_design, evaluate, parse_expression
+from smallsample.models.nonlinear.columns import ColumnReader
 from smallsample.models.nonlinear.curve import build_curve
+from smallsample.models.nonlinear.program import Program
 
 START = {"Vm": 200, "K": 0.05}
 UNARY = "abs sqrt exp expm1 log log1p log2 log10 sin cos tan atan sinh cosh tanh plogis pnorm gamma"
@@ -29,8 +31,10 @@ UNARY = "abs sqrt exp expm1 log log1p log2 log10 sin cos tan atan sinh cosh tanh
 def test_values_and_gradients_match_the_plain_evaluator(text):
     node, frame = parse_expression(text), pd.DataFrame({"x": [0.3, 0.9, 1.4]})
     points = np.array([[1.2, 0.7], [0.5, 1.0]])
-    curve = build_curve(node, {"a": 1.0, "b": 1.0}, frame, {})
-    values, jacobian = curve.gradients(points, curve.inputs())
+    reader = ColumnReader(build_design("~ x", frame), ["x"], {})
+    curve = build_curve(Program(node, ["a", "b"]), reader, [1.0, 1.0])
+    values, jacobian = curve.gradients(points, curve.fitted)
+    assert_allclose(curve.at(points[0], curve.fitted), [*jacobian[0], values[0]], rtol=1e-9)
 
     def plain(points):
         return np.array([evaluate(node, {"x": frame["x"], "a": a, "b": b}) for a, b in points])
@@ -71,7 +75,7 @@ def in_place(conc, Vm, K):
 def test_a_function_gives_the_formula_s_answers(kinetics, function, mode):
     fit = ss.nls(function, kinetics, start=START, response="rate")
     formula = ss.nls("rate ~ Vm * conc / (K + conc)", kinetics, start=START)
-    assert fit.model.deviance.curve.program.mode == mode
+    assert fit.model.deviance.curve.caller.mode == mode
     assert_allclose(fit.to_frame().iloc[:, 1:], formula.to_frame().iloc[:, 1:], rtol=1e-6)
     bands = [ss.band(one, points=5).to_frame() for one in (fit, formula)]
     assert_allclose(*bands, rtol=1e-6)

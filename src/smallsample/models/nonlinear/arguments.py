@@ -18,6 +18,7 @@ from smallsample.formula import deparse
 from smallsample.formula.syntax import Call, Name
 
 Start = dict[str, float | list[float]]
+_SEVERAL = (list, tuple, np.ndarray, pd.Series)
 
 
 def read_start(start: object) -> Start:
@@ -31,7 +32,7 @@ def read_start(start: object) -> Start:
     values: Start = {}
     for name, value in start.items():
         label = f"The start value of {name!r}"
-        if isinstance(value, list | tuple | np.ndarray | pd.Series) and np.size(value):
+        if isinstance(value, _SEVERAL) and np.size(value):
             several = [check_number(label, item) for item in np.ravel(value).tolist()]
             values[str(name)] = several if len(several) > 1 else several[0]
         else:
@@ -52,7 +53,11 @@ def read_bounds(
     """Lower and upper bounds (p,), infinite where there are none."""
     least = _read_bound("lower", lower, names, start, -math.inf)
     most = _read_bound("upper", upper, names, start, math.inf)
-    crossed = [name for name, low, high in zip(names, least, most, strict=True) if low >= high]
+    crossed = [
+        name
+        for name, low, high in zip(names, least.tolist(), most.tolist(), strict=True)
+        if low >= high
+    ]
     if crossed:
         raise InputError(
             f"The lower bound must be below the upper bound for {quoted(crossed)}. "
@@ -64,8 +69,10 @@ def read_bounds(
 def _read_bound(
     side: str, bound: object, names: Sequence[str], start: Start, default: float
 ) -> Floats:
+    if bound is None:
+        return np.array([default] * len(names))
     if not isinstance(bound, Mapping | pd.Series):
-        return _repeat(side, default if bound is None else bound, len(names))
+        return _repeat(side, bound, len(names))
     values = np.full(len(names), default)
     for name, value in bound.items():
         labels = element_names(str(name), start.get(str(name)))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from smallsample.formula import Design
 from smallsample.formula.columns import conform, read_column
 from smallsample.formula.evaluation import Evaluator
 from smallsample.formula.syntax import Node
@@ -19,7 +20,8 @@ from smallsample.formula.values import Factor, Value, as_numbers
 class ColumnReader:
     """Reads expressions, and recalls ``mean(x)`` and its like so that new rows cannot move them."""
 
-    fitted: pd.DataFrame
+    design: Design
+    names: Collection[str]  # of the columns
     functions: Mapping[str, Callable[..., Any]]
     memory: dict[str, object] = dataclasses.field(default_factory=dict)
 
@@ -27,11 +29,11 @@ class ColumnReader:
         """The value of an expression, read-only: floats, or objects where it is text."""
 
         def look_up(name: str) -> Value:
-            known = read_column(self.fitted[name])
+            known = self.design.column(name)
             return known if new_rows is None else conform(read_column(new_rows[name]), known)
 
-        names = self.fitted.columns
-        value = Evaluator(names, look_up, memory=self.memory, functions=self.functions).run(node)
+        evaluator = Evaluator(self.names, look_up, memory=self.memory, functions=self.functions)
+        value = evaluator.run(node)
         if isinstance(value, Factor):
             column = np.array(np.array([*value.levels, None], dtype=object)[value.codes], object)
         else:

@@ -3,25 +3,39 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from smallsample.core.types import Floats, Ints
-from smallsample.errors import InputError, SmallSampleError
+from smallsample.errors import DataError, FormulaError, InputError, SmallSampleError
+from smallsample.formula import deparse
 from smallsample.formula.syntax import Node
 from smallsample.models.nonlinear.columns import ColumnReader
-from smallsample.models.nonlinear.dual import Dual, plain
-from smallsample.models.nonlinear.program import Program
+from smallsample.models.nonlinear.program import Caller, Program
+from smallsample.models.nonlinear.tape import Replay
 
 
 class Inputs(NamedTuple):
     """The parts of a curve that are free of its parameters, computed once for a table."""
 
-    columns: tuple[Any, ...]  # each (rows,)
+    parts: tuple[Any, ...]  # each (rows,), or a constant
     rows: int
+
+    @property
+    def columns(self) -> tuple[Any, ...]:
+        """The parts that have a value a row."""
+        return tuple(filter(np.ndim, self.parts))
+
+    def take(self, chosen: Any, rows: int) -> Inputs:
+        """The read-only inputs at an index, which leaves so many rows."""
+        taken = Inputs(tuple(part[chosen] if np.ndim(part) else part for part in self.parts), rows)
+        for column in taken.columns:
+            column.flags.writeable = False
+        return taken
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,37 +43,40 @@ class Curve:
     """The mean response as a function of the parameters and one row of covariates."""
 
     program: Program
+    caller: Caller
     reader: ColumnReader
+    fitted: Inputs
 
-    def inputs(self, new_rows: pd.DataFrame | None = None) -> Inputs:
-        """Prepare the covariates of new rows, or of the fitted ones."""
-        columns = tuple(self.reader.read(node, new_rows) for node in self.program.columns)
-        return Inputs(columns, len(self.reader.fitted if new_rows is None else new_rows))
+    def inputs(self, new_rows: pd.DataFrame) -> Inputs:
+        """Prepare the covariates of new rows."""
+        pairs = zip(self.program.parts, self.fitted.parts, strict=True)
+        parts = (self.reader.read(node, new_rows) if np.ndim(old) else old for node, old in pairs)
+        return Inputs(tuple(parts), len(new_rows))
 
     def values(self, points: Floats, inputs: Inputs) -> Floats:
         """The curve (B, n) for each parameter vector (B, p)."""
-        result = self._run(list(points.T[:, :, None]), inputs)
-        return _in_full(result, (len(points), inputs.rows))
+        return _in_full(self._run(self.program.values, points, inputs)[0], points, inputs)
 
     def gradients(self, points: Floats, inputs: Inputs) -> tuple[Floats, Floats]:
         """The curve (B, n) and its gradient (B, p, n) for each parameter vector."""
-        duals = [Dual(column, {key: 1.0}) for key, column in enumerate(points.T[:, :, None])]
-        result = self._run(duals, inputs)
-        jacobian = np.empty((*points.shape, inputs.rows))
-        partials = result.partials if isinstance(result, Dual) else {}
-        for key in range(points.shape[1]):
-            jacobian[:, key] = partials.get(key, 0.0)
-        # Zero times infinity arises where the curve is flat, as x^b is at x = 0.
-        jacobian[np.isnan(jacobian)] = 0.0
-        return _in_full(plain(result), (len(points), inputs.rows)), jacobian
+        *partials, values = self._run(self.program.gradients, points, inputs)
+        jacobian = _stacked(partials, (len(points), inputs.rows), len(partials))
+        return _in_full(values, points, inputs), jacobian.transpose(1, 0, 2)
+
+    def at(self, point: Floats, inputs: Inputs) -> Floats:
+        """The gradient and then the curve (p + 1, n) at one vector. NumPy may warn."""
+        parameters = (
+            point[:, None, None] if self.program.opaque else map(np.float64, point.tolist())
+        )
+        rows = self.program.gradients((self.caller, *parameters, *inputs.parts))
+        return _stacked(rows, (inputs.rows,), len(point))
 
     def paired(self, points: Floats, inputs: Inputs, rows: Ints) -> tuple[Floats, Floats]:
         """The curve (B,) and its gradient (B, p), each parameter vector at a row of its own."""
-        if self.program.mode == "loop":
+        if self.caller.mode == "loop":
             values, jacobian = self.gradients(points, inputs)
             return values[np.arange(len(rows)), rows], jacobian[np.arange(len(rows)), :, rows]
-        own = Inputs(tuple(column[rows, None] for column in inputs.columns), 1)
-        values, jacobian = self.gradients(points, own)
+        values, jacobian = self.gradients(points, inputs.take((rows, None), 1))
         return values[:, 0], jacobian[:, :, 0]
 
     def kinked(self, point: Floats, inputs: Inputs) -> bool:
@@ -73,48 +90,64 @@ class Curve:
             fine, coarse = (abs(np.diff(part, 4, axis=0)).max(0) for part in (values, values[::4]))
             return bool((fine > coarse / 24 + 1e-7 * abs(values).max(axis=0)).any())
 
-    def _run(self, parameters: Sequence[Any], inputs: Inputs) -> Any:
+    def _run(self, replay: Replay, points: Floats, inputs: Inputs) -> list[Any]:
         with np.errstate(all="ignore"):
-            return self.program.run(parameters, inputs.columns)
+            return replay((self.caller, *points.T[:, :, None], *inputs.parts))
 
 
-def _in_full(result: Any, shape: tuple[int, int]) -> Floats:
-    values = np.asarray(result, dtype=float)
+def _in_full(result: Any, points: Floats, inputs: Inputs) -> Floats:
+    values, shape = np.asarray(result, dtype=float), (len(points), inputs.rows)
     return values if values.shape == shape else np.broadcast_to(values, shape)
 
 
-def build_curve(
-    node: Node,
-    parameters: Mapping[str, float],
-    frame: pd.DataFrame,
-    functions: Mapping[str, Callable[..., Any]],
-) -> Curve:
-    """Compile an expression in the fastest way that gives right answers near ``parameters``.
+def _stacked(rows: Sequence[Any], shape: tuple[int, ...], count: int) -> Floats:
+    """One array of rows that broadcast to a shape. The first ``count`` are derivatives."""
+    table = np.empty((len(rows), *shape))
+    for place, row in enumerate(rows):
+        table[place] = row
+    if math.isnan(np.vdot(table, table)):
+        # Zero times infinity arises where the curve is flat, as x^b is at x = 0.
+        table[:count][np.isnan(table[:count])] = 0.0
+    return table
+
+
+def build_curve(program: Program, reader: ColumnReader, point: Sequence[float]) -> Curve:
+    """A curve on the fitted rows, run in the fastest way that gives right answers near ``point``.
 
     A user's function is given arrays that carry derivatives if it can take them, else plain
     batches, else one parameter vector at a time.
     """
-    point = np.array(list(parameters.values()))
-    sizes = [abs(value) or 1.0 for value in point]
-    reader = ColumnReader(frame, functions)
+    parts = [_read_part(reader, node, numeric=numeric) for node, numeric in program.parts.items()]
+    inputs, sizes = Inputs(tuple(parts), len(reader.design.rows)), [abs(x) or 1.0 for x in point]
 
-    def compiled(mode: str) -> Curve:
-        return Curve(Program(node, list(parameters), reader, mode, sizes), reader)
+    def calling(mode: str) -> Curve:
+        return Curve(program, Caller(reader.functions, sizes, mode), reader, inputs)
 
-    exact = compiled("exact")
-    if not exact.program.calls_user:
+    exact = calling("exact")
+    if not program.calls_user:
         return exact
-    reference, probes = compiled("loop"), point * np.array([[1.0], [1.001], [0.999]])
-    inputs = reference.inputs()
+    reference, probes = calling("loop"), np.outer([1.0, 1.001, 0.999], point)
     try:
-        compiled("strict").values(probes[:1], inputs)
+        calling("strict").values(probes[:1], inputs)
         expected = reference.values(probes, inputs)
     except SmallSampleError:
         raise
     except Exception as error:
         raise InputError(f"The model function failed: {type(error).__name__}: {error}") from error
-    candidates = (exact, compiled("batch"))
+    candidates = (exact, calling("batch"))
     return next((one for one in candidates if _agrees(one, probes, inputs, expected)), reference)
+
+
+def _read_part(reader: ColumnReader, node: Node, *, numeric: bool) -> Any:
+    values = reader.read(node)
+    if numeric and values.dtype == object:
+        raise DataError(
+            f"{deparse(node)} is text or a factor, and the curve does arithmetic on it. "
+            "Compare it with a level, or index a parameter by it, as in Vm[group]."
+        )
+    if values.ndim and values.shape != reader.design.rows.shape:
+        raise FormulaError(f"{deparse(node)} must give one value for each row.")
+    return values if values.ndim else values[()]
 
 
 def _agrees(curve: Curve, probes: Floats, inputs: Inputs, expected: Floats) -> bool:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import dataclasses
-
 import numpy as np
+from scipy.linalg import blas
 
 from smallsample.core.types import Bools, Floats
 from smallsample.families import Family
 from smallsample.models.nonlinear.curve import Curve, Inputs
+from smallsample.models.nonlinear.linearity import linear_near
 from smallsample.models.nonlinear.region import Expansion
 
 # A row with no events fits ever better as its mean falls to zero, so the likelihood does not keep
@@ -18,15 +18,28 @@ _WALL = 1e10
 _EDGE = 1e-8
 
 
-@dataclasses.dataclass(frozen=True)
 class Deviance:
-    """A curve with its data. Rows of zero weight are already left out."""
+    """A curve with its data. Rows of zero weight are already left out.
 
-    curve: Curve
-    inputs: Inputs
-    family: Family  # with the identity link
-    y: Floats  # (n,); proportions for the binomial
-    weights: Floats  # (n,); prior weights, times the trials for the binomial
+    The family has the identity link. For the binomial, ``y`` (n,) holds proportions, and
+    ``weights`` (n,) the prior weights times the trials.
+    """
+
+    def __init__(
+        self, curve: Curve, inputs: Inputs, family: Family, y: Floats, weights: Floats
+    ) -> None:
+        self.curve, self.inputs, self.family, self.y, self.weights = (
+            curve,
+            inputs,
+            family,
+            y,
+            weights,
+        )
+        self.least_squares = family.quadratic
+        #: The size of the terms that cancel in the deviance, and so add to its rounding error.
+        self.cancelled = 0.0 if family.quadratic else float(weights @ ((1 + y) * (1 + np.log1p(y))))
+        self._roots = np.sqrt(weights) if np.count_nonzero(weights - 1) else None
+        self._size: float = blas.dnrm2(y if self._roots is None else y * self._roots)
 
     def __call__(self, points: Floats) -> Floats:
         """The deviance at each parameter vector (B, p); inf where the mean is not valid."""
@@ -35,7 +48,7 @@ class Deviance:
     def of_means(self, mean: Floats) -> Floats:
         """The deviance of each row of means (B, n)."""
         with np.errstate(all="ignore"):
-            if self.family.quadratic:
+            if self.least_squares:
                 terms = self.family.deviance(self.y, mean)
             else:
                 inside = np.clip(mean, *self.family.mean_range)
@@ -43,6 +56,12 @@ class Deviance:
                 terms = self.family.deviance(self.y, inside) + beyond * (_WALL * beyond - 2)
             total = terms @ self.weights
         return np.where(np.isnan(total), np.inf, total)
+
+    def of_constant(self) -> float:
+        """The deviance of the best constant mean."""
+        level = self.y.dot(self.weights) / np.add.reduce(self.weights)
+        with np.errstate(all="ignore"):
+            return float(self.family.deviance(self.y, np.asarray(level)).dot(self.weights))
 
     def expand(self, points: Floats) -> Expansion:
         """The deviance with half its gradient and the information, at each parameter vector."""
@@ -55,7 +74,7 @@ class Deviance:
 
     def row_derivatives(self, mean: Floats) -> tuple[Floats, Floats]:
         """For each row, the score in its mean and the expected information about its mean."""
-        if self.family.quadratic:
+        if self.least_squares:
             return (self.y - mean) * self.weights, self.weights
         inside = np.clip(mean, *self.family.mean_range)
         variance = self.family.variance(inside)
@@ -63,6 +82,25 @@ class Deviance:
             score = np.where(variance > 0, (self.y - inside) / variance, np.sign(self.y - 0.5))
         information = 1 / np.maximum(variance, np.where(self.at_edge(mean), 1 / _WALL, 1e-300))
         return (score - _WALL * (mean - inside)) * self.weights, information * self.weights
+
+    def linearised(self, point: Floats) -> tuple[Floats, Floats, float, float]:
+        """The least-squares problem at one vector, the means, the deviance and the response's size.
+
+        The problem (p + 1, n) is the gradient and then the residuals, times the root of the
+        information in each row. NumPy may warn.
+        """
+        table = self.curve.at(point, self.inputs)
+        mean = (last := table[-1]).copy()
+        if self.least_squares:
+            np.subtract(self.y, mean, last)
+            if self._roots is not None:
+                table *= self._roots
+            return table, mean, float(last.dot(last)), self._size
+        score, information = self.row_derivatives(mean)
+        table *= (root := np.sqrt(information))
+        np.divide(score, root, last)
+        size = blas.dnrm2(self.y * root) if self.family.estimates_dispersion else self._size
+        return table, mean, float(self.of_means(mean)), size
 
     def dispersion(self, mean: Floats, count: int) -> float:
         """Pearson's estimate after fitting ``count`` parameters, or 1 where it is known."""
@@ -81,6 +119,10 @@ class Deviance:
         """Which means press against the wall."""
         return np.asarray(mean != np.clip(mean, *self.family.mean_range))
 
+    def presses(self, mean: Floats) -> bool:
+        """Whether any does."""
+        return not self.least_squares and bool(self.beyond_edge(mean).any())
+
     def information_root(self, point: Floats) -> Floats:
         """The matrix (n, p) whose cross-product is the information that standard errors come from.
 
@@ -93,25 +135,14 @@ class Deviance:
 
     def linear_parameters(self, point: Floats) -> Bools:
         """A set of parameters in which the curve is jointly linear, as far as a trial shows."""
-        linear = np.zeros(len(point), dtype=bool)
-        shift = (np.abs(point) + (point == 0)) * np.linspace(0.3, 0.5, len(point))
-        # Off any special value, but not so far that a kink leaves the data.
-        near = point + shift * np.where(point == 0, 1.0, 1e-3)
-        for place in range(len(point)):
-            linear[place] = True
-            points = near + shift * (linear * np.array([[0], [100], [-100]]))
-            before, *after = self.curve.gradients(points, self.inputs)[1][:, linear]
-            with np.errstate(invalid="ignore"):
-                same = (abs(after - before) <= 1e-6 * abs(before).max(axis=1)[:, None]).all()
-            linear[place] = before[-1].any() and same
-        return linear
+        return linear_near(point, lambda points: self.curve.gradients(points, self.inputs)[1])
 
     def complete_linear(self, points: Floats, linear: Bools) -> Floats:
         """Each parameter vector with its ``linear`` parameters set by least squares."""
         if not linear.any():
             return points
         target, root = self.y, np.sqrt(self.weights)
-        if not self.family.quadratic:  # aim inside the range of the mean
+        if not self.least_squares:  # aim inside the range of the mean
             target = 0.9 * target + 0.1 * np.average(target, weights=self.weights)
         means, jacobian = self.curve.gradients(points, self.inputs)
         with np.errstate(all="ignore"):

@@ -10,15 +10,27 @@ from smallsample.errors import ConvergenceError, InputError
 from smallsample.models.nonlinear.model import Model
 from smallsample.models.nonlinear.region import describe
 from smallsample.models.nonlinear.selfstart import MODELS
-from smallsample.models.nonlinear.solver import Descent, Point, inverse_information
+from smallsample.models.nonlinear.solver import (
+    LONGEST,
+    Descent,
+    Point,
+    inverse_information,
+    linearise_at,
+)
 
 
-def check_start(model: Model, start: Floats) -> None:
-    """Refuse start values at which the deviance or its gradient cannot be computed."""
-    deviance, shown = model.deviance, describe(model.names, start)
-    outside = (start < model.bounds[0]) | (start > model.bounds[1])
-    if outside.any():
+def check_start(model: Model, start: Floats) -> Point:
+    """The problem at start values, unless the deviance or its gradient cannot be computed there."""
+    if model.bounded and (outside := (start < model.bounds[0]) | (start > model.bounds[1])).any():
         raise InputError(f"The start value is outside the bounds for {_names(model, outside)}.")
+    point = linearise_at(model.deviance, start)
+    if point.deviance == np.inf or not model.deviance.least_squares:
+        _check_curve(model, start)
+    return point
+
+
+def _check_curve(model: Model, start: Floats) -> None:
+    deviance, shown = model.deviance, describe(model.names, start)
     (mean,), (jacobian,) = deviance.curve.gradients(start[None], deviance.inputs)
     if not np.isfinite(mean).all():
         raise InputError(
@@ -34,7 +46,7 @@ def check_start(model: Model, start: Floats) -> None:
             f"A {deviance.family.name} mean must lie between {least:g} and {most:g}, and at the "
             f"start values ({shown}) the curve is {_first(model, impossible, mean)}."
         )
-    steep = ~(np.abs(jacobian) < 1e150).all(axis=1)
+    steep = ~(np.abs(jacobian) < LONGEST).all(axis=1)
     if steep.any() or not np.isfinite(deviance.of_means(mean[None])[0]):
         which = f"The gradient in {_names(model, steep)}" if steep.any() else "The deviance"
         raise InputError(f"{which} is not finite at the start values ({shown}). Try others.")
@@ -42,9 +54,12 @@ def check_start(model: Model, start: Floats) -> None:
 
 def covariance_or_refuse(model: Model, solution: Descent) -> Floats:
     """The inverse information at a proper minimum. Anything else raises ``ConvergenceError``."""
-    point = solution.point
-    _refuse_separation(model, point)
-    covariance, involved = inverse_information(model.deviance.information_root(point.estimate))
+    point, deviance = solution.point, model.deviance
+    root = point.triangle
+    if not deviance.least_squares:
+        _refuse_separation(model, point)
+        root = deviance.information_root(point.estimate)
+    covariance, involved = inverse_information(root)
     if covariance is not None and solution.converged and np.isfinite(covariance).all():
         return covariance
     where = f"The solver stopped at {describe(model.names, point.estimate)}."

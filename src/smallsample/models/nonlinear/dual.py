@@ -94,6 +94,11 @@ def plain(argument: Any) -> Any:
     return argument.value if isinstance(argument, Dual) else argument
 
 
+def partial_of(argument: Any, key: int) -> Any:
+    """The derivative in one parameter."""
+    return argument.partials.get(key, 0.0) if isinstance(argument, Dual) else 0.0
+
+
 def by_differences(
     function: Callable[..., Any], arguments: Sequence[Any], sizes: Sequence[float]
 ) -> Any:

@@ -18,15 +18,23 @@ from smallsample.data import as_frame
 from smallsample.errors import AccuracyWarning, ConvergenceError, DataError, InputError, warn
 from smallsample.families.event import event_notes, with_event
 from smallsample.formula import deparse, quote_name
+from smallsample.models.inputs import recorded_call
 from smallsample.models.nonlinear import selfstart
 from smallsample.models.nonlinear.arguments import formula_for, read_functions, read_start
 from smallsample.models.nonlinear.diagnosis import check_start, covariance_or_refuse
 from smallsample.models.nonlinear.fit import NLSFit
 from smallsample.models.nonlinear.kinks import lowest_minimum
 from smallsample.models.nonlinear.linearised import RULES, Points, initial_values
+from smallsample.models.nonlinear.linearity import linear_by_form
 from smallsample.models.nonlinear.model import Model, read_model
 from smallsample.models.nonlinear.partially_linear import with_linear_parameters
-from smallsample.models.nonlinear.solver import Descent, Point, minimise
+from smallsample.models.nonlinear.solver import (
+    Descent,
+    Point,
+    attainable_fall,
+    linearise_at,
+    minimise,
+)
 from smallsample.models.stopping.nls import Control, Visit
 
 #: The curves whose grid of start values is too coarse to be relied on alone.
@@ -124,16 +132,15 @@ def nls(
             f"Too few rows: {len(model.names)} parameters {'and the residual variance ' * spare}"
             f"need at least {needed} complete rows of positive weight, and there are {rows}."
         )
-    fit = _assemble(Call.of("nls", **{**arguments, "data": model.design.source}), model)
+    fit = _assemble(recorded_call("nls", model.design, **arguments), model)
     return dataclasses.replace(fit, stored_limits=fit.find_limits(0.05)) if own else fit
 
 
-def starting_points(model: Model) -> Floats:
+def starting_points(model: Model) -> list[Point]:
     """The start that was given, and perhaps a rescaled one; or the best few that are found."""
     if len(model.start) == len(model.names):
         start = np.array([model.start[name] for name in model.names])
-        check_start(model, start)
-        return _with_rescaled(model, start)
+        return _with_rescaled(model, check_start(model, start))
     candidates: dict[str, Floats] = {}
     falling = []
     for call in model.self_starting:
@@ -155,7 +162,7 @@ def starting_points(model: Model) -> Floats:
             "No start values were found at which the curve is finite and in the range of the "
             "response. Check the inputs, or give start."
         )
-    return starts
+    return [linearise_at(model.deviance, start) for start in starts]
 
 
 def linearised_start(model: Model, control: Control, trace: list[Visit]) -> Floats:
@@ -171,14 +178,16 @@ def linearised_start(model: Model, control: Control, trace: list[Visit]) -> Floa
     return values[[names.index(quote_name(name)) for name in model.names]]
 
 
-def _with_rescaled(model: Model, start: Floats) -> Floats:
+def _with_rescaled(model: Model, start: Point) -> list[Point]:
     """Add a start whose linear parameters suit the data, if the given ones are far out."""
-    deviance = model.deviance
-    linear = deviance.linear_parameters(start)
-    rescaled = np.clip(deviance.complete_linear(start[None], linear), *model.bounds)
-    starts = np.concatenate([start[None], rescaled])
-    given, other = deviance(starts)
-    return starts if other < given / 2 else starts[:1]
+    deviance, half = model.deviance, start.deviance / 2
+    if (linear := linear_by_form(deviance.curve.program)) is None:
+        linear = deviance.linear_parameters(start.estimate)
+    if deviance.least_squares and half < np.inf and attainable_fall(start, linear) <= half:
+        return [start]
+    rescaled = deviance.complete_linear(start.estimate[None], linear)[0].clip(*model.bounds)
+    other = linearise_at(deviance, rescaled)
+    return [start, other] if other.deviance < half else [start]
 
 
 def _solve(model: Model) -> Descent:
@@ -190,13 +199,13 @@ def _solve(model: Model) -> Descent:
         best = _better(
             best, minimise(deviance, start, *model.bounds, known=best if smooth else None)
         )
-    if not best.converged and (linear := deviance.linear_parameters(starts[0])).any():
+    if not best.converged and (linear := deviance.linear_parameters(starts[0].estimate)).any():
         projected = minimise(deviance, best.point.estimate, *model.bounds, linear)
         last = minimise(deviance, projected.point.estimate, *model.bounds)
         steps = best.iterations + projected.iterations + last.iterations
         best = _better(best, dataclasses.replace(last, iterations=steps))
     if deviance.curve.kinked(best.point.estimate, deviance.inputs):
-        return lowest_minimum(model, best, starts[0])
+        return lowest_minimum(model, best, starts[0].estimate)
     return best
 
 
@@ -231,26 +240,27 @@ def _assemble(call: Call, model: Model) -> NLSFit:
         iterations=solution.iterations,
         exact=exact,
         # A user's function is compiled again, for values near the estimate.
-        derived={} if call.arguments["functions"] else {"model": model},
+        derived={"response_family": family}
+        | ({} if model.deviance.curve.caller.functions else {"model": model}),
     )
 
 
 def _notes(model: Model, point: Point, *, exact: bool) -> tuple[str, ...]:
     notes = []
-    held = (point.estimate <= model.bounds[0]) | (point.estimate >= model.bounds[1])
-    if held.any():
+    lower, upper = model.bounds
+    held = model.bounded and (on := (point.estimate <= lower) | (point.estimate >= upper)).any()
+    if held:
         notes.append(
-            f"The estimate lies on a bound for {quoted(np.array(model.names)[held])}, so the "
+            f"The estimate lies on a bound for {quoted(np.array(model.names)[on])}, so the "
             "standard errors and p-values do not have their usual meaning."
         )
     deviance = model.deviance
-    if deviance.beyond_edge(point.mean).any():
+    if deviance.presses(point.mean):
         notes.append(
             "The estimate puts a fitted mean on the edge of its range, so the standard errors and "
             "p-values are only a guide. The profile limits allow for the edge."
         )
-    level = np.full((1, len(point.mean)), np.average(deviance.y, weights=deviance.weights))
-    if point.deviance > 1.5 * deviance.of_means(level)[0] > 0 and not held.any():
+    if point.deviance > 1.5 * deviance.of_constant() > 0 and not held:
         notes.append(
             "The curve fits much worse than a constant does. Poor start values may have led to a "
             "local minimum: try others."

@@ -43,7 +43,7 @@ def lowest_minimum(model: Model, first: Descent, start: Floats) -> Descent:
             cloud = cloud[np.argsort(region.statistic(cloud))]
             values, points = _descend(region, _leaders(region, cloud, _STARTS))
             lowest = points[values.argmin()]
-            if model.deviance.curve.program.mode != "exact":
+            if model.deviance.curve.caller.mode != "exact":
                 lowest = _without_derivatives(region, lowest)
             found = minimise(model.deviance, lowest, *model.bounds)
             fall = -region.statistic(found.point.estimate[None])[0]

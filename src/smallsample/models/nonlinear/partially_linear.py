@@ -10,7 +10,8 @@ from smallsample.errors import FormulaError, InputError
 from smallsample.formula import Call, Formula, Name, Node, deparse
 from smallsample.formula.syntax import is_call
 from smallsample.models.nonlinear.diagnosis import check_start
-from smallsample.models.nonlinear.model import parse_curve, read_model
+from smallsample.models.nonlinear.model import read_model
+from smallsample.models.nonlinear.outline import parse_curve
 
 LINEAR = ".lin"
 

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from smallsample.errors import DataError, FormulaError, InputError
+from smallsample.errors import FormulaError, InputError
 from smallsample.formula import check_calls, deparse, evaluate
-from smallsample.formula.syntax import Call, Name, Node, variables
-from smallsample.models.nonlinear.columns import ColumnReader
-from smallsample.models.nonlinear.dual import by_differences
-
-#: (parameters, columns) -> values. The parameters may carry derivatives.
-Runner = Callable[[Sequence[Any], Sequence[Any]], Any]
+from smallsample.formula.syntax import Call, Name, Node, Number, variables, walk
+from smallsample.models.nonlinear.dual import Dual, by_differences, partial_of, plain
+from smallsample.models.nonlinear.tape import Replay, Tape
 
 
 def _indicator(comparison: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,87 +47,136 @@ _EXACT: dict[tuple[str, int], Callable[..., Any]] = {
     ("ifelse", 3): np.where,
 }
 _KINKED = frozenset(("abs", "pmax", "pmin", "<", "<=", ">", ">="))
+_ARITHMETIC = frozenset("(+-*/^")
 
 
 class Program:
-    """A curve compiled in the named parameters, whose usual magnitudes are ``sizes``.
+    """A curve compiled in the named parameters. It knows nothing of the data.
+
+    Its functions take a :class:`Caller`, the parameters, and the values of the ``parts``.
+    """
+
+    def __init__(self, node: Node, names: Sequence[str], own: Collection[str] = ()) -> None:
+        self.node, self.names, self.own = node, names, own
+        #: The largest parts that hold no parameter, and whether arithmetic is done on each.
+        self.parts: dict[Node, bool] = {}
+        self.applied: set[str] = set()  # the functions of parameters
+        #: Whether any of them has no exact derivative here, and so needs the caller.
+        self.opaque = False
+        self._survey(node, numeric=True)
+        self.calls_user = not self.applied.isdisjoint(own)
+        known = not self.calls_user and self.applied <= {name for name, _ in _EXACT}
+        #: Whether the gradient can jump; None if a function's smoothness is not known.
+        self.kinked = True if self.applied & _KINKED else False if known else None
+
+    def _survey(self, node: Node, *, numeric: bool) -> None:
+        if set(self.names).isdisjoint(variables(node)):
+            if not all(map(self._is_arithmetic, walk(node))):
+                self.parts[node] = numeric or self.parts.get(node, False)
+        elif isinstance(node, Call):
+            check_calls(dataclasses.replace(node, arguments=()), functions=self.own)
+            self.applied.add(node.function)
+            self.opaque |= self._exact(node) is None
+            for part in node.arguments:
+                self._survey(part, numeric=node.function not in self.own)
+
+    def _exact(self, node: Call) -> Callable[..., Any] | None:
+        if node.function in self.own or any(node.keywords):
+            return None
+        return _EXACT.get((node.function, len(node.arguments)))
+
+    def _is_arithmetic(self, node: Node) -> bool:
+        if isinstance(node, Call):
+            return node.function in _ARITHMETIC and self._exact(node) is not None
+        return isinstance(node, Number)
+
+    @functools.cached_property
+    def values(self) -> Replay:
+        """Gives a list with the curve alone."""
+        return self._record(derivatives=False)
+
+    @functools.cached_property
+    def gradients(self) -> Replay:
+        """Gives the derivative in each parameter, and then the curve."""
+        return self._record(derivatives=True)
+
+    def _record(self, *, derivatives: bool) -> Replay:
+        leaves = [*map(Name, self.names), *self.parts]
+        tape, keys = Tape(1 + len(leaves)), range(len(self.names) * derivatives)
+        known: dict[Node, Any] = dict(zip(leaves, tape.inputs[1:], strict=True))
+        known |= {leaves[key]: Dual(known[leaves[key]], {key: 1.0}) for key in keys}
+
+        def value(node: Node) -> Any:
+            if node in known:
+                return known[node]
+            if not isinstance(node, Call):
+                assert isinstance(node, Number)
+                return np.float64(node.value)
+            arguments, exact = [*map(value, node.arguments)], self._exact(node)
+            return _opaque_call(tape, node, arguments) if exact is None else exact(*arguments)
+
+        with np.errstate(all="ignore"):
+            result = value(self.node)
+        return tape.replay(*[partial_of(result, key) for key in keys], plain(result))
+
+
+def _opaque_call(tape: Tape, node: Call, arguments: Sequence[Any]) -> Any:
+    """Record a call that is made afresh each time, on arguments that carry their derivatives."""
+
+    def packed(dual: Dual) -> Any:
+        return tape.apply(
+            lambda value, *partials: Dual(value, dict(zip(dual.partials, partials, strict=True))),
+            dual.value,
+            *dual.partials.values(),
+        )
+
+    given = [packed(item) if isinstance(item, Dual) else item for item in arguments]
+    result = tape.apply(lambda caller, *values: caller(node, values), tape.inputs[0], *given)
+    keys = {key for item in arguments if isinstance(item, Dual) for key in item.partials}
+    partials = {key: tape.apply(functools.partial(partial_of, key=key), result) for key in keys}
+    return Dual(tape.apply(plain, result), partials) if keys else result
+
+
+@dataclasses.dataclass(frozen=True)
+class Caller:
+    """Calls the functions that have no exact derivative. ``sizes`` are the parameters' usual ones.
 
     ``mode`` says how a user's function is called: "exact", "batch", "loop", or "strict" (a loop in
     which its errors are not taken for a point outside its domain).
     """
 
-    def __init__(
-        self, node: Node, names: list[str], reader: ColumnReader, mode: str, sizes: Sequence[float]
-    ) -> None:
-        self.names, self.reader, self.mode, self.sizes = names, reader, mode, sizes
-        self.columns: list[Node] = []  # the largest parts that hold no parameter
-        self.applied: set[str] = set()  # the functions of parameters
-        self.run = self._compile(node, numeric=True)
-        self.calls_user = not self.applied.isdisjoint(reader.functions)
+    functions: Mapping[str, Callable[..., Any]]
+    sizes: Sequence[float]
+    mode: str = "exact"
 
-    @property
-    def kinked(self) -> bool | None:
-        """Whether the gradient can jump; None if a function's smoothness is not known."""
-        known = not self.calls_user and self.applied <= {name for name, _ in _EXACT}
-        return True if self.applied & _KINKED else False if known else None
-
-    def _compile(self, node: Node, *, numeric: bool) -> Runner:
-        if isinstance(node, Name) and node.name in self.names:
-            position = self.names.index(node.name)
-            return lambda parameters, columns: parameters[position]
-        if not isinstance(node, Call) or set(self.names).isdisjoint(variables(node)):
-            return self._column(node, numeric=numeric)
-        check_calls(dataclasses.replace(node, arguments=()), functions=self.reader.functions)
-        self.applied.add(node.function)
-        own = node.function in self.reader.functions
-        parts = [self._compile(part, numeric=not own) for part in node.arguments]
-        function = self._user_function(node) if own else self._builtin(node)
-        return lambda parameters, columns: function(*[part(parameters, columns) for part in parts])
-
-    def _column(self, node: Node, *, numeric: bool) -> Runner:
-        values = self.reader.read(node)
-        if numeric and values.dtype == object:
-            raise DataError(
-                f"{deparse(node)} is text or a factor, and the curve does arithmetic on it. "
-                "Compare it with a level, or index a parameter by it, as in Vm[group]."
-            )
-        if values.ndim == 0:
-            constant = values.item()
-            return lambda parameters, columns: constant
-        if values.shape != (len(self.reader.fitted),):
-            raise FormulaError(f"{deparse(node)} must give one value for each row.")
-        position = len(self.columns)
-        self.columns.append(node)
-        return lambda parameters, columns: columns[position]
-
-    def _builtin(self, node: Call) -> Callable[..., Any]:
-        key = node.function, len(node.arguments)
-        if key in _EXACT and not any(node.keywords):
-            return _EXACT[key]
-        labels = [f"argument{place}" for place in range(len(node.arguments))]
-        call = dataclasses.replace(node, arguments=tuple(map(Name, labels)))
-
-        def function(*values: Any) -> Any:
-            shape = np.broadcast_shapes(*map(np.shape, values))
-            result = np.asarray(evaluate(call, dict(zip(labels, values, strict=True))), dtype=float)
-            if result.shape != shape:
-                raise FormulaError(
-                    f"{node.function}() does not work row by row, so it cannot be applied to a "
-                    f"parameter, as in {deparse(node)}. For max and min, use pmax and pmin."
-                )
-            return result
-
-        return lambda *arguments: by_differences(function, arguments, self.sizes)
-
-    def _user_function(self, node: Call) -> Callable[..., Any]:
-        function = functools.partial(_call, self.reader.functions[node.function], node.keywords)
+    def __call__(self, node: Call, arguments: Sequence[Any]) -> Any:
+        if node.function not in self.functions:
+            return by_differences(_builtin(node), arguments, self.sizes)
+        function = functools.partial(_call, self.functions[node.function], node.keywords)
         if self.mode == "exact":
-            return function
+            return function(*arguments)
         if self.mode == "loop":
             function = functools.partial(_nan_outside_domain, function)
         if self.mode != "batch":
             function = functools.partial(_call_in_turn, function)
-        return lambda *arguments: by_differences(function, arguments, self.sizes)
+        return by_differences(function, arguments, self.sizes)
+
+
+def _builtin(node: Call) -> Callable[..., Any]:
+    labels = [f"argument{place}" for place in range(len(node.arguments))]
+    call = Call(node.function, tuple(map(Name, labels)), node.keywords, node.package)
+
+    def function(*values: Any) -> Any:
+        shape = np.broadcast_shapes(*map(np.shape, values))
+        result = np.asarray(evaluate(call, dict(zip(labels, values, strict=True))), dtype=float)
+        if result.shape != shape:
+            raise FormulaError(
+                f"{node.function}() does not work row by row, so it cannot be applied to a "
+                f"parameter, as in {deparse(node)}. For max and min, use pmax and pmin."
+            )
+        return result
+
+    return function
 
 
 def _call(function: Callable[..., Any], keywords: Sequence[str | None], *values: Any) -> Any:

@@ -56,7 +56,7 @@ def _own_start(model: Model) -> syntax.Call | None:
 
 def _start(model: Model) -> dict[str, float]:
     """The given start; or ours, rounded so that the input to R is the same on any machine."""
-    found = zip(model.names, starting_points(model)[0], strict=True)
+    found = zip(model.names, starting_points(model)[0].estimate, strict=True)
     return {label: model.start.get(label, float(f"{value:.6g}")) for label, value in found}
 
 

@@ -22,7 +22,7 @@ from smallsample.models.nonlinear import NLSFit
 from smallsample.models.nonlinear import nls as native_nls
 from smallsample.models.nonlinear.arguments import element_names
 from smallsample.models.nonlinear.estimate import linearised_start
-from smallsample.models.nonlinear.model import parse_curve
+from smallsample.models.nonlinear.outline import parse_curve
 from smallsample.models.nonlinear.partially_linear import LINEAR
 from smallsample.models.nonlinear.selfstart import MODELS
 from smallsample.models.stopping.nls import Control, Ended, Visit

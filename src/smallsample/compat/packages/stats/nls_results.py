@@ -22,7 +22,7 @@ from smallsample.core.checks import check_count, check_number
 from smallsample.errors import InputError, warn
 from smallsample.formula import deparse
 from smallsample.models.nonlinear import NLSFit
-from smallsample.models.nonlinear.model import parse_curve
+from smallsample.models.nonlinear.outline import parse_curve
 from smallsample.models.nonlinear.solver import relative_offset
 from smallsample.models.stopping.nls import Control
 
@@ -137,7 +137,7 @@ class NlsSummary(Summary):
 @r_method(generics.summary, Nls, usage="object, correlation, symbolic_cor=False")
 def _summary(object: Nls, correlation: bool = False) -> Summary:
     fit, table = object.reported, coefficient_table(object.reported)
-    fields = {"formula": generics.formula(object), "sigma": fit.sigma, "parameters": table}
+    fields = {"formula": object.call.arguments["formula"], "sigma": fit.sigma, "parameters": table}
     fields |= {"df": (len(fit.params), fit.df_resid)}
     fields |= {"correlation": correlation_of(fit.covariance)} if correlation else {}
     return summary_of(object, table, fields, NlsSummary)

@@ -24,11 +24,12 @@ _VARIANCES = {
 
 
 def _native(family: RList) -> Family:
-    name = _VARIANCES[family.varfun] if "varfun" in family else family.family
-    if "theta" in family:
-        return get_family("negative-binomial", family.link).held_at(family.theta)
+    fields = family._fields
+    name = _VARIANCES[fields["varfun"]] if "varfun" in fields else fields["family"]
+    if "theta" in fields:
+        return get_family("negative-binomial", fields["link"]).held_at(fields["theta"])
     name = "negative-binomial" if name.startswith("Negative") else _NATIVE_NAMES.get(name, name)
-    return get_family(name, family.link)
+    return get_family(name, fields["link"])
 
 
 class RFamily(RList):

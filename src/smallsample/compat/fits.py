@@ -129,10 +129,10 @@ def model_matrix(fit: Fit) -> pd.DataFrame:
 def coefficient_table(fit: Fit) -> pd.DataFrame:
     """R's table of Wald tests, which leaves out aliased coefficients."""
     law = "z" if fit.df_reference is None else "t"
-    values = np.column_stack(fit.wald_columns())
+    values = np.array(fit.wald_columns()).T
     headings = labels(("Estimate", "Std. Error", f"{law} value", f"Pr(>|{law}|)"))
-    table = pd.DataFrame(values, fit.params.index.copy(), headings, copy=False)
-    return table.loc[~fit.aliased] if fit.aliased.any() else table
+    table = pd.DataFrame(values, fit.params.index.view(), headings, copy=False)
+    return table.loc[~fit.aliased] if np.count_nonzero(fit.aliased) else table
 
 
 def summary_of(

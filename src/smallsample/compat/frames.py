@@ -39,7 +39,7 @@ class ModelInput:
 
     formula: str
     data: pd.DataFrame
-    columns: Mapping[str, Any]
+    columns: dict[str, Any]
     complete: bool
     left_out: int = 0
 

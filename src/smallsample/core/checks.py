@@ -11,13 +11,14 @@ from types import ModuleType
 from smallsample.errors import InputError, MissingDependencyError, warn
 
 ALTERNATIVES = ("two-sided", "less", "greater")
+_REAL = (float, int, numbers.Real)  # the abstract class is slow to test
 
 
 def check_number(name: str, value: object) -> float:
     """Return ``value`` as a finite float."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
-    return float(value)
+    if isinstance(value, _REAL) and not isinstance(value, bool) and math.isfinite(value):
+        return float(value)
+    raise InputError(f"{name} must be a finite number, not {value!r}.")
 
 
 def check_count(name: str, value: object, *, minimum: int = 1) -> int:
@@ -25,7 +26,7 @@ def check_count(name: str, value: object, *, minimum: int = 1) -> int:
     number = check_number(name, value)
     if not number.is_integer() or number < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
-    return int(value) if isinstance(value, numbers.Integral) else int(number)
+    return int(value) if isinstance(value, (int, numbers.Integral)) else int(number)
 
 
 def check_alpha(alpha: object) -> float:

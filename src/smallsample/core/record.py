@@ -132,7 +132,7 @@ class Call(Record):
 
 
 def _snapshot(value: Any) -> Any:
-    if value is None or type(value) is str:
+    if value is None or type(value) in (str, int, float, bool):
         return value
     if isinstance(value, (np.ndarray, pd.Series, pd.DataFrame)):
         return value.copy()

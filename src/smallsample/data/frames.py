@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smallsample.data.matrices import matrix_column
-from smallsample.data.snapshot import column_types
+from smallsample.data.snapshot import column_at, column_types, listed_labels
 from smallsample.data.times import state_units, stated_unit
 from smallsample.errors import DataError
 
@@ -30,7 +30,7 @@ def as_frame(data: object) -> pd.DataFrame:
 def frame_and_names(data: object) -> tuple[pd.DataFrame, list[str]]:
     """Return the table that `as_frame` does, and the names of its columns."""
     frame = _convert(data)
-    labels = frame.columns.tolist()
+    labels = listed_labels(frame.columns)
     names = list(map(str, labels))
     if len(set(names)) < len(names):
         repeated = Counter(names).most_common(1)[0][0]
@@ -121,8 +121,9 @@ def _restore_types(frame: pd.DataFrame) -> pd.DataFrame:
     """Give a type to logical columns with gaps and to decimals, which arrive as objects."""
     types = {"boolean": "boolean", "decimal": "float64"}
     found = {
-        name: pd.api.types.infer_dtype(column, skipna=True)
-        for name, column in frame.items()
-        if column.dtype == object
+        frame.columns[place]: pd.api.types.infer_dtype(column_at(frame, place), skipna=True)
+        for place, dtype in enumerate(column_types(frame))
+        if dtype == np.dtype(object)
     }
-    return frame.astype({name: types[kind] for name, kind in found.items() if kind in types})
+    changed = {name: types[kind] for name, kind in found.items() if kind in types}
+    return frame.astype(changed) if changed else frame

@@ -39,6 +39,16 @@ def column_types(table: Any) -> list[Any]:
         return list(table.dtypes)
 
 
+def listed_labels(index: "pd.Index[Any]") -> list[Any]:
+    """An index as a list. pandas takes text that Arrow holds through NumPy first."""
+    array: Any = index.array
+    if isinstance(array, pd.arrays.ArrowStringArray):
+        text = array.__arrow_array__()
+        if not text.null_count:
+            return list(text.to_pylist())
+    return index.tolist()
+
+
 class Snapshot:
     """A private copy of some columns, given by name and place. ``units`` are those of times."""
 

@@ -13,7 +13,7 @@ import pandas as pd
 from smallsample.data.contrasts import contrasts_of
 from smallsample.data.matrices import matrix_of
 from smallsample.data.names import make_name
-from smallsample.data.snapshot import Column, array_of
+from smallsample.data.snapshot import Column, array_of, listed_labels
 from smallsample.data.times import rename_columns, stated_unit
 from smallsample.errors import DataError
 from smallsample.formula.text import format_number
@@ -55,7 +55,7 @@ def read_array(array: Column, unit: str | None = None) -> Value:
         return Time(values, unit) if unit else values if dtype.kind == "f" else _whole(values)
     if isinstance(array, pd.Categorical):
         kind: Any = "ordered" if array.ordered else "factor"
-        levels = [level_label(level) for level in array.categories.tolist()]
+        levels = [level_label(level) for level in listed_labels(array.categories)]
         factor = Factor(array.codes, (), kind).relabel(levels)
         return Factor(factor.codes, factor.levels, kind, _contrasts(array.dtype))
     if isinstance(dtype, pd.StringDtype):
@@ -72,7 +72,7 @@ def read_array(array: Column, unit: str | None = None) -> Value:
 
 def with_headers(table: pd.DataFrame, wanted: Collection[str]) -> pd.DataFrame:
     """Let "body mass" name the column that ``read_table``, like ``read.csv``, calls body.mass."""
-    present = set(table.columns.tolist())
+    present = set(listed_labels(table.columns))
     dotted = {make_name(name): name for name in wanted if name not in present}
     headers = {old: new for old, new in dotted.items() if old in present and old not in wanted}
     return rename_columns(table, headers)

@@ -100,12 +100,11 @@ def maximise(family: Any, settings: Mapping[str, Any], x: bool, frame: Mapping[s
     given = read_input(**frame)
     if verbatim and get_family(**read_family(family)).binary:
         given = _with_binary_response(given)
-    columns = dict(given.columns)
     starts: dict[str, Any] = {
-        name: columns.pop(name) for name in ("etastart", "mustart") if name in columns
+        name: given.columns.pop(name) for name in ("etastart", "mustart") if name in given.columns
     }
     with quietly(SeparationWarning, when=verbatim):
-        native = dataclasses.replace(given, columns=columns).fit(native_glm, read_family(family))
+        native = given.fit(native_glm, read_family(family))
     fields = {"data": given.data, "family": family} | ({"x": model_matrix(native)} if x else {})
     fields |= {"aic": np.nan} if "varfun" in family else {}
     if not (verbatim or settings["trace"]):

@@ -127,8 +127,8 @@ def test_verbatim_means_can_be_pickled():
 
 
 def test_an_absent_function_has_a_remedy():
-    with pytest.raises(AttributeError, match="'ncvTest': use bptest"):
-        R.ncvTest  # noqa: B018
+    with pytest.raises(AttributeError, match="'ks_test': use scipy"):
+        R.ks_test  # noqa: B018
 
 
 def test_dropterm_does_not_compare_fits_to_different_rows():

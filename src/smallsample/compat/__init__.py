@@ -68,6 +68,8 @@ from smallsample.compat.packages.arm import invlogit as invlogit
 from smallsample.compat.packages.arm import logit as logit
 from smallsample.compat.packages.arm import se_coef as se_coef
 from smallsample.compat.packages.arm import sigma_hat as sigma_hat
+from smallsample.compat.packages.arm_draws import coefplot as coefplot
+from smallsample.compat.packages.arm_draws import sim as sim
 from smallsample.compat.packages.brglm import brglm as brglm
 from smallsample.compat.packages.brglm import brglm_control as brglm_control
 from smallsample.compat.packages.brglm import separation_detection as separation_detection
@@ -88,7 +90,9 @@ from smallsample.compat.packages.car.anova import Anova as Anova
 from smallsample.compat.packages.car.anova import hccm as hccm
 from smallsample.compat.packages.car.anova import vif as vif
 from smallsample.compat.packages.car.assumptions import leveneTest as leveneTest
+from smallsample.compat.packages.car.assumptions import ncvTest as ncvTest
 from smallsample.compat.packages.car.assumptions import outlierTest as outlierTest
+from smallsample.compat.packages.car.delta import deltaMethod as deltaMethod
 from smallsample.compat.packages.car.hypothesis import linearHypothesis as linearHypothesis
 from smallsample.compat.packages.car.hypothesis import matchCoefs as matchCoefs
 from smallsample.compat.packages.ciuupi import bsspline as bsspline
@@ -131,8 +135,8 @@ from smallsample.compat.packages.emmeans.results import test as test
 from smallsample.compat.packages.geepack.designs import fixed2Zcor as fixed2Zcor
 from smallsample.compat.packages.geepack.designs import genZcor as genZcor
 from smallsample.compat.packages.geepack.fits import geeglm as geeglm
-from smallsample.compat.packages.geepack.fits import geese as geese
 from smallsample.compat.packages.geepack.fits import geese_control as geese_control
+from smallsample.compat.packages.geepack.older import geese as geese
 from smallsample.compat.packages.geepack.tables import QIC as QIC
 from smallsample.compat.packages.lme4.effects import VarCorr as VarCorr
 from smallsample.compat.packages.lme4.effects import dotplot as dotplot
@@ -150,6 +154,7 @@ from smallsample.compat.packages.lme4.prediction import bootMer as bootMer
 from smallsample.compat.packages.lmtest import bptest as bptest
 from smallsample.compat.packages.lmtest import coefci as coefci
 from smallsample.compat.packages.lmtest import coeftest as coeftest
+from smallsample.compat.packages.lmtest import dwtest as dwtest
 from smallsample.compat.packages.lmtest import lrtest as lrtest
 from smallsample.compat.packages.lmtest import waldtest as waldtest
 from smallsample.compat.packages.logistf.fits import flac as flac
@@ -165,6 +170,7 @@ from smallsample.compat.packages.logistf.selection import backward as backward
 from smallsample.compat.packages.logistf.selection import forward as forward
 from smallsample.compat.packages.logistf.tests import logistftest as logistftest
 from smallsample.compat.packages.mass import addterm as addterm
+from smallsample.compat.packages.mass import boxcox as boxcox
 from smallsample.compat.packages.mass import dose_p as dose_p
 from smallsample.compat.packages.mass import dropterm as dropterm
 from smallsample.compat.packages.mass import glm_nb as glm_nb
@@ -174,6 +180,8 @@ from smallsample.compat.packages.multcomp.hypotheses import contrMat as contrMat
 from smallsample.compat.packages.multcomp.hypotheses import mcp as mcp
 from smallsample.compat.packages.multcomp.results import glht as glht
 from smallsample.compat.packages.multcomp.results import parm as parm
+from smallsample.compat.packages.multcomp.several import mlf as mlf
+from smallsample.compat.packages.multcomp.several import mmm as mmm
 from smallsample.compat.packages.multcomp.summaries import Chisqtest as Chisqtest
 from smallsample.compat.packages.multcomp.summaries import Ftest as Ftest
 from smallsample.compat.packages.multcomp.summaries import adjusted as adjusted
@@ -188,6 +196,7 @@ from smallsample.compat.packages.proc import ci_auc as ci_auc
 from smallsample.compat.packages.proc import coords as coords
 from smallsample.compat.packages.proc import roc as roc
 from smallsample.compat.packages.proc import roc_test as roc_test
+from smallsample.compat.packages.resourceselection import hoslem_test as hoslem_test
 from smallsample.compat.packages.sandwich import bread as bread
 from smallsample.compat.packages.sandwich import estfun as estfun
 from smallsample.compat.packages.sandwich import sandwich as sandwich
@@ -196,6 +205,10 @@ from smallsample.compat.packages.sandwich import vcovHC as vcovHC
 from smallsample.compat.packages.stats import simulation as _simulation  # noqa: F401
 from smallsample.compat.packages.stats.aov import TukeyHSD as TukeyHSD
 from smallsample.compat.packages.stats.aov import aov as aov
+from smallsample.compat.packages.stats.coefficients import alias as alias
+from smallsample.compat.packages.stats.coefficients import dummy_coef as dummy_coef
+from smallsample.compat.packages.stats.coefficients import printCoefmat as printCoefmat
+from smallsample.compat.packages.stats.coefficients import variable_names as variable_names
 from smallsample.compat.packages.stats.effects import effects as effects
 from smallsample.compat.packages.stats.effects import model_tables as model_tables
 from smallsample.compat.packages.stats.glms import glm as glm
@@ -229,18 +242,27 @@ from smallsample.compat.packages.stats.pairwise_tests import pairwise_t_test as 
 from smallsample.compat.packages.stats.pairwise_tests import (
     pairwise_wilcox_test as pairwise_wilcox_test,
 )
+from smallsample.compat.packages.stats.plots import qqline as qqline
+from smallsample.compat.packages.stats.plots import qqnorm as qqnorm
+from smallsample.compat.packages.stats.sample_tests import bartlett_test as bartlett_test
 from smallsample.compat.packages.stats.sample_tests import cor_test as cor_test
+from smallsample.compat.packages.stats.sample_tests import fligner_test as fligner_test
 from smallsample.compat.packages.stats.sample_tests import kruskal_test as kruskal_test
 from smallsample.compat.packages.stats.sample_tests import oneway_test as oneway_test
 from smallsample.compat.packages.stats.sample_tests import p_adjust as p_adjust
 from smallsample.compat.packages.stats.sample_tests import p_adjust_methods as p_adjust_methods
 from smallsample.compat.packages.stats.sample_tests import shapiro_test as shapiro_test
 from smallsample.compat.packages.stats.sample_tests import t_test as t_test
+from smallsample.compat.packages.stats.sample_tests import var_test as var_test
 from smallsample.compat.packages.stats.sample_tests import wilcox_test as wilcox_test
 from smallsample.compat.packages.stats.step import step as step
+from smallsample.compat.packages.stats.table_tests import binom_test as binom_test
 from smallsample.compat.packages.stats.table_tests import chisq_test as chisq_test
 from smallsample.compat.packages.stats.table_tests import fisher_test as fisher_test
 from smallsample.compat.packages.stats.table_tests import mantelhaen_test as mantelhaen_test
+from smallsample.compat.packages.stats.table_tests import mcnemar_test as mcnemar_test
+from smallsample.compat.packages.stats.table_tests import prop_test as prop_test
+from smallsample.compat.packages.stats.table_tests import prop_trend_test as prop_trend_test
 from smallsample.compat.packages.survival import clogit as clogit
 from smallsample.compat.results import RList as RList
 from smallsample.compat.settings import getOption as getOption

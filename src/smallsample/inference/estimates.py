@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
+import pandas as pd
 
 from smallsample.core.types import Bools, Floats
 from smallsample.errors import InputError, SeparationError
@@ -61,6 +64,11 @@ def resolved(covariance: Floats, rows: Floats) -> Bools:
     return np.asarray(rounding <= _ROUNDING_SHARE * std_errors(covariance, rows) ** 2)
 
 
+def relations(matrix: Floats, aliased: Bools) -> Floats:
+    """The multiples of the other columns (in rows) that make up each aliased column."""
+    return np.asarray(np.linalg.lstsq(matrix[:, ~aliased], matrix[:, aliased], rcond=None)[0])
+
+
 def estimable(fit: Fit, rows: Floats) -> Bools:
     """Which rows (m, p) the data determine: those that repeat the relations among the columns."""
     if not fit.sum_of_terms or not fit.design.aliased.any():
@@ -69,8 +77,9 @@ def estimable(fit: Fit, rows: Floats) -> Bools:
     lengths = np.linalg.norm(matrix, axis=0)
     lengths[lengths == 0] = 1.0
     matrix, scaled = matrix / lengths, rows[:, : len(aliased)] / lengths
-    relations = np.linalg.lstsq(matrix[:, ~aliased], matrix[:, aliased], rcond=None)[0]
-    misfit = np.abs(scaled[:, ~aliased] @ relations - scaled[:, aliased]).max(axis=1)
+    misfit = np.abs(scaled[:, ~aliased] @ relations(matrix, aliased) - scaled[:, aliased]).max(
+        axis=1
+    )
     return np.asarray(misfit <= _ESTIMABLE * np.abs(scaled).max(axis=1))
 
 
@@ -81,3 +90,31 @@ def fit_notes(fit: Fit) -> tuple[str, ...]:
         rows = "1 row" if fit.n_dropped == 1 else f"{fit.n_dropped} rows"
         notes.append(f"The fit dropped {rows} for missing values.")
     return tuple(notes)
+
+
+def delta_method(
+    function: Callable[[Floats], Floats], estimates: Floats, covariance: Floats
+) -> tuple[float, float]:
+    """A function of the estimates, which takes them in rows, and its standard error."""
+    errors = np.sqrt(covariance.diagonal())
+    steps = 1e-4 * np.minimum(np.where(estimates == 0, np.inf, np.abs(estimates)), errors)
+    steps = np.maximum(steps, 1e-7 * np.abs(estimates))
+    near, far = (
+        function(estimates + np.diag(k * steps)) - function(estimates - np.diag(k * steps))
+        for k in (1, 2)
+    )
+    gradient = (8 * near - far) / (12 * np.where(steps > 0, steps, 1.0))
+    return float(function(estimates)), float(std_errors(covariance, gradient))
+
+
+def draw_coefficients(
+    fit: Fit, count: int, df: float | None, generator: np.random.Generator
+) -> tuple[pd.DataFrame, Floats]:
+    """Normal draws about the estimates, with the residual deviation: drawn too, on ``df``."""
+    kept, spread = ~fit.aliased, np.ones(count)
+    root = np.linalg.cholesky(wald_covariance(fit)[np.ix_(kept, kept)])
+    if df is not None:
+        spread = np.sqrt(df / generator.chisquare(df, count))
+    moves = spread[:, None] * generator.standard_normal((count, len(root))) @ root.T
+    draws = pd.DataFrame(fit.params.to_numpy()[kept] + moves, columns=fit.params.index[kept])
+    return draws, spread * np.sqrt(fit.dispersion)

@@ -268,3 +268,15 @@ def _cluster_scores(working: Working, codes: Ints, kind: str) -> Floats:
         slack = np.where(sizes < 1 - _NO_SLACK, 1 - sizes, np.nan)
         totals[place] = axes @ (totals[place] @ axes / slack ** (0.5 if kind == "HC2" else 1.0))
     return totals
+
+
+def joint_covariance(workings: Sequence[Working]) -> Floats:
+    """The covariance of several fits: each one's own errors, with the sandwich's correlations."""
+    moves = pd.concat([own.scores @ own.inverse_information for own in workings], axis=1).fillna(
+        0.0
+    )
+    errors = np.concatenate(
+        [own.dispersion * own.inverse_information.diagonal() for own in workings]
+    )
+    scaled = moves.to_numpy() * np.sqrt(errors) / np.linalg.norm(moves, axis=0)
+    return np.asarray(scaled.T @ scaled)

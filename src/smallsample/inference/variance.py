@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,7 @@ from scipy.linalg import lapack
 from smallsample.core.types import Floats, Ints
 from smallsample.errors import InputError
 from smallsample.formula import Design
+from smallsample.formula.model_frame import variables_table
 from smallsample.inference.criteria import tested
 from smallsample.models.fit import Fit
 from smallsample.numerics.rank import aliased_columns
@@ -128,6 +130,27 @@ def cell_means(fit: Fit, term: str, *, alone: bool = False) -> pd.DataFrame:
     totals = np.bincount(cells, Decomposition.of(fit).projection(within), len(names))
     means = totals / np.where(counts, counts, np.nan)
     return pd.DataFrame({"mean": means, "count": counts}, [name[1:] for name in names])
+
+
+def level_effects(fit: Fit) -> dict[str, pd.Series[float]]:
+    """Each term's part of the predictor in each cell, for one unit of its numeric variables.
+
+    An empty cell has NaN. A term with a matrix, such as ``poly(x, 2)``, has its coefficients.
+    """
+    design, table = fit.design, variables_table(fit.design)
+    found = {"(Intercept)": fit.params.iloc[:1]} if design.intercept else {}
+    for place, (term, labels) in enumerate(zip(design.terms, design.term_variables, strict=True)):
+        own, parts = design.assign == place + 1, [design.variables[label] for label in labels]
+        factors = [part for part in parts[::-1] if part.levels]
+        found[term] = fit.params[own].fillna(0.0)
+        if factors and all(part.levels or len(part.columns) == 1 for part in parts):
+            units = table[[part.label for part in parts if not part.levels]].prod(axis=1)
+            values = design.matrix[:, own] @ found[term].to_numpy() / units.where(units != 0)
+            keys = [np.array(part.levels)[part.codes] for part in factors[::-1]]
+            cells = itertools.product(*(part.levels or () for part in factors))
+            effects = values.groupby([":".join(key) for key in zip(*keys, strict=True)]).first()
+            found[term] = effects.reindex([":".join(cell[::-1]) for cell in cells])
+    return found
 
 
 def honest_differences(cells: pd.DataFrame, variance: float, df: int, alpha: float) -> pd.DataFrame:

@@ -31,6 +31,7 @@ class Working:
         residuals: The working residuals.
         pearson, deviance: Those residuals, at unit dispersion.
         scaled: Whether a studentised residual is divided by the other rows' deviation.
+        given: With a prior, the covariance at unit dispersion, which the rows alone do not give.
     """
 
     matrix: pd.DataFrame
@@ -40,12 +41,16 @@ class Working:
     deviance: Floats
     dispersion: float
     scaled: bool
+    given: Floats | None = None
 
     @classmethod
-    def of(cls, fit: Fit, purpose: str) -> Working:
+    def of(cls, fit: Fit, purpose: str, *, priors: bool = False) -> Working:
         """The problem of a fit to independent rows; ``purpose`` is for messages."""
-        if isinstance(fit, GeneralisedFit) and not fit.estimator.has_prior:
+        given = None
+        if isinstance(fit, GeneralisedFit) and (priors or not fit.estimator.has_prior):
             require_finite(fit)
+            if fit.estimator.has_prior:
+                given = fit.covariance.loc[fit.estimated, fit.estimated].to_numpy() / fit.dispersion
             matrix, weights = fit.design.matrix, working_weights(fit)
         elif not fit.sum_of_terms and fit.has_means:
             matrix = fit.linearise(fit.design.frame)[1]
@@ -61,11 +66,15 @@ class Working:
         kinds = ("working", "deviance" if family.quadratic else "pearson", "deviance")
         working, pearson, deviance = (np.asarray(fit.residuals(kind))[rows] for kind in kinds)
         scaled = family.estimates_dispersion or family.estimates_shape
-        return cls(table, weights[rows], working, pearson, deviance, fit.dispersion, scaled)
+        return cls(table, weights[rows], working, pearson, deviance, fit.dispersion, scaled, given)
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats]:
-        basis, root = np.linalg.qr(self.matrix.to_numpy() * np.sqrt(self.weights)[:, None])
+        weighted = self.matrix.to_numpy() * np.sqrt(self.weights)[:, None]
+        if self.given is not None:
+            back = linalg.cholesky(self.given, lower=True)
+            return weighted @ back, back
+        basis, root = np.linalg.qr(weighted)
         return basis, linalg.solve_triangular(root, np.eye(len(root)))
 
     @property

@@ -138,9 +138,9 @@ class _Recording:
         if not plan["covered"].first:
             remedy = f": {ABSENT[step.function]}" if step.function in ABSENT else ""
             step.obstacle = f"{package}::{name}() has no port{remedy}."
-        elif name == "simulate":
+        elif name in ("simulate", "sim"):
             step.obstacle = (
-                "Python's simulate() has other random numbers, so nothing can be compared."
+                f"Python's {name}() has other random numbers, so nothing can be compared."
             )
         elif "obstacle" in given:
             step.obstacle = given["obstacle"].first

@@ -9,7 +9,7 @@ from smallsample.formula import ALLOWED_FUNCTIONS
 
 # These give settings, pictures, text or parts of a formula, so their calls are not recorded.
 _PASSIVE_MODULES = ("settings", "families", "contrasts", "results")
-_PASSIVE_STARTS = ("_", "plot", "print", "SS")
+_PASSIVE_STARTS = ("_", "plot", "print", "SS", "qq", "coefplot")
 _WITHIN_FORMULAS = ("strata", "Error")
 _SELF_STARTING = (
     *("SSasymp", "SSasympOff", "SSasympOrig", "SSbiexp", "SSfol"),

@@ -10,4 +10,5 @@ draws <- simulate(free, 2) # not ported
 glm(draws$sim_1 ~ quine$Eth, poisson)
 plots <- aov(yield ~ block + N * P, npk)
 model.tables(plots, "means")
-dummy.coef(plots) # not ported
+dummy.coef(plots)
+proj(plots) # not ported

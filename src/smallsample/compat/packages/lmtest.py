@@ -14,14 +14,14 @@ from smallsample.compat.arguments import alpha_of, listed, match_arg, pick
 from smallsample.compat.calls import formula_text
 from smallsample.compat.fits import Model, limits_table, native_fit
 from smallsample.compat.packages.sandwich import estimates_of
-from smallsample.compat.packages.stats.htest import Htest
+from smallsample.compat.packages.stats.htest import Htest, read_side
 from smallsample.compat.packages.stats.influence import is_lm
 from smallsample.compat.packages.stats.lms import Lm, lm
 from smallsample.compat.printing import coefficients_text, short_digits
 from smallsample.compat.results import Table
-from smallsample.compat.signatures import r_function, r_method
+from smallsample.compat.signatures import NO_EFFECT, r_function, r_method
 from smallsample.errors import InputError
-from smallsample.inference.assumptions import breusch_pagan
+from smallsample.inference.assumptions import breusch_pagan, durbin_watson
 from smallsample.inference.estimates import require_finite
 from smallsample.inference.partial import referred
 from smallsample.models.fit import Fit
@@ -154,12 +154,31 @@ def waldtest(object: Model, *others: Any, vcov: Any = None, test: str | None = N
     return _comparison("Wald test", models, {"Res.Df": spare} | columns)
 
 
+def _least_squares(formula: Any, data: Any) -> tuple[Fit, str]:
+    fit = native_fit("formula", lm(formula, data) if isinstance(formula, str) else formula, Lm)
+    return fit, formula_text(fit.call.arguments["formula"])
+
+
 @r_function(
     {"varformula": "the model's own columns are used"},
     usage="formula, varformula=None, studentize, data",
 )
 def bptest(formula: Any, studentize: bool = True, data: Any = None) -> Htest:
     """The Breusch-Pagan test of a constant variance, for an ``lm`` fit or a formula."""
-    fit = native_fit("formula", lm(formula, data) if isinstance(formula, str) else formula, Lm)
-    name = formula_text(fit.call.arguments["formula"])
+    fit, name = _least_squares(formula, data)
     return Htest.of(breusch_pagan(fit, studentised=bool(studentize)), name)
+
+
+@r_function(
+    {"order_by": "sort the table", "iterations": NO_EFFECT, "tol": NO_EFFECT},
+    usage="formula, order_by=None, alternative, iterations=15, exact, tol=1e-10, data",
+)
+def dwtest(
+    formula: Any, alternative: str = "greater", exact: bool | None = None, data: Any = None
+) -> Htest:
+    """The Durbin-Watson test, for an ``lm`` fit or a formula. It is exact below 100 rows."""
+    (fit, name), side = _least_squares(formula, data), read_side(alternative, 0.95)["alternative"]
+    test = durbin_watson(fit, side, exact=fit.nobs < 100 if exact is None else exact)
+    relation = {"two-sided": "not"}.get(side, f"{side} than")
+    claim = f"true autocorrelation is {relation} 0"
+    return Htest.of(test, name, {"alternative": claim, "null.value": None})

@@ -1,4 +1,4 @@
-"""The R package MASS: ``glm.nb``, ``stepAIC``, ``dropterm``, ``addterm`` and ``dose.p``."""
+"""The R package MASS: ``glm.nb``, ``stepAIC``, ``dropterm``, ``dose.p``, ``boxcox`` and others."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smallsample.compat import generics, printing
-from smallsample.compat.arguments import listed, match_arg, pick
+from smallsample.compat.arguments import listed, match_arg, numbers_of, pick
 from smallsample.compat.calls import formula_text
 from smallsample.compat.families import RFamily
 from smallsample.compat.fits import Model, Summary, native_fit
@@ -16,12 +16,14 @@ from smallsample.compat.packages.stats import step
 from smallsample.compat.packages.stats.glm_results import SUMMARY_USAGE, Glm, GlmSummary, summarise
 from smallsample.compat.packages.stats.glm_tables import anova_glm, compared
 from smallsample.compat.packages.stats.glms import fit_glm, flag_fit, glm_control, stopping_rule
-from smallsample.compat.packages.stats.lms import Lm
+from smallsample.compat.packages.stats.lms import Lm, lm
+from smallsample.compat.packages.survival import Clogit
 from smallsample.compat.printing import format_number
 from smallsample.compat.results import Readers, RList, Table
 from smallsample.compat.settings import current, quietly
 from smallsample.compat.signatures import NO_EFFECT, r_function, r_method
 from smallsample.core.checks import check_number
+from smallsample.core.plotting import axes
 from smallsample.errors import (
     ConvergenceError,
     ConvergenceWarning,
@@ -31,9 +33,12 @@ from smallsample.errors import (
     warn,
 )
 from smallsample.families import get_family
+from smallsample.inference.assumptions import box_cox
 from smallsample.inference.criteria import tested
 from smallsample.inference.doses import doses
 from smallsample.models.stopping.negative_binomial import alternate
+from smallsample.numerics.quantiles import upper_quantile
+from smallsample.numerics.splines import interpolate
 
 
 def _family(theta: float, link: str) -> RList:
@@ -165,7 +170,8 @@ def stepAIC(
     test: str = "none",
 ) -> Model:
     """As :func:`step`, but ``theta`` of a negative binomial fit is estimated for each candidate."""
-    search = step.Search(scale, k, trace, test, refits=isinstance(object, Negbin), headed=True)
+    refits = isinstance(object, Negbin | Clogit)
+    search = step.Search(scale, k, trace, test, refits=refits, headed=True)
     return search.run(object, scope, direction, steps)
 
 
@@ -217,3 +223,21 @@ def dose_p(obj: Glm, cf: Any = (1, 2), p: Any = 0.5) -> pd.DataFrame:
     labels = [f"p = {text}:" for text in printing.format_numbers(responses)]
     table = pd.DataFrame(np.transpose(doses(obj.reported, line, responses)), labels, ["Dose", "SE"])
     return Table.of(table, obj.native, "", plain=True)
+
+
+@r_function(usage="object, lambda_, plotit, interp, *, data", swallows=("xlab", "ylab"))
+def boxcox(
+    object: Any, lambda_: Any = None, plotit: bool = True, interp: Any = None, data: Any = None
+) -> RList:
+    """The log-likelihood ``y`` of each power ``x`` of the response, for a fit or a formula."""
+    fit = native_fit("object", lm(object, data) if isinstance(object, str) else object, Lm)
+    x = np.arange(-20, 21) / 10 if lambda_ is None else np.ravel(numbers_of("lambda_", lambda_))
+    y = box_cox(fit, x)
+    if len(x) > 1 and (plotit and len(x) < 100 if interp is None else interp):
+        given, x = x, np.linspace(x.min(), x.max(), 100)
+        y = interpolate(given, y, x) if current().verbatim else box_cox(fit, x)
+    if plotit:
+        (ax := axes()).plot(x, y)
+        ax.axhline(y.max() - upper_quantile(0.025, None) ** 2 / 2, color="0.7", linestyle="--")
+        ax.set(xlabel="Power of the response", ylabel="Log-likelihood")
+    return RList({"x": x, "y": y})

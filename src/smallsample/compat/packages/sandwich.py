@@ -1,6 +1,7 @@
 """The R package sandwich, and the ``vcov.`` arguments that take its results."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from smallsample.compat import generics
 from smallsample.compat.arguments import match_arg, unsupported
 from smallsample.compat.fits import Model, native_fit
+from smallsample.compat.packages.stats.glm_results import Glm
 from smallsample.compat.packages.stats.influence import is_lm, working_of
 from smallsample.compat.signatures import r_function
 from smallsample.core.types import Floats
@@ -18,6 +20,14 @@ from smallsample.inference import robust
 from smallsample.inference.working import Working
 
 _FULL = "only the whole sandwich is given"
+
+
+def _working(model: Model, name: str) -> Working:
+    """As in R, the scores come from a glm's own residuals: those of pseudo-data, after brglm."""
+    if not isinstance(model, Glm):
+        return working_of(model, name)
+    working = Working.of(model.reported, f"{name}()", priors=True)
+    return replace(working, residuals=model.residuals.to_numpy()[model.native.outcome.weights > 0])
 
 
 def _assembled(
@@ -40,7 +50,7 @@ def _assembled(
 )
 def vcovHC(x: Model, type: str = "HC3") -> pd.DataFrame:
     """The covariance that holds for unequal variances, of a type from HC0 to HC5, or const."""
-    working, kind = working_of(x, "vcovHC"), match_arg("type", type, (*robust.KINDS, "HC", "const"))
+    working, kind = _working(x, "vcovHC"), match_arg("type", type, (*robust.KINDS, "HC", "const"))
     return _assembled(x, working, robust.row_meat(working, kind))
 
 
@@ -59,7 +69,7 @@ def sandwich(x: Model, adjust: bool = False) -> pd.DataFrame:
 )
 def vcovCL(x: Model, cluster: Any = None, type: str | None = None, cadjust: bool = True) -> Any:
     """The covariance for clusters, given as labels, a table, or a formula such as ``"~ id"``."""
-    working, usual = working_of(x, "vcovCL"), "HC1" if is_lm(x) else "HC0"
+    working, usual = _working(x, "vcovCL"), "HC1" if is_lm(x) else "HC0"
     kind = match_arg("type", type or usual, (*robust.CLUSTER_KINDS, "HC"))
     if isinstance(cluster, str):
         names = variables(parse_formula(cluster).rhs) if "~" in cluster else [cluster]
@@ -80,14 +90,14 @@ def vcovCL(x: Model, cluster: Any = None, type: str | None = None, cadjust: bool
 @r_function()
 def estfun(x: Model) -> pd.DataFrame:
     """Each row's share of the score."""
-    working = working_of(x, "estfun")
+    working = _working(x, "estfun")
     return working.scores / _dispersion(x, working)
 
 
 @r_function()
 def bread(x: Model) -> pd.DataFrame:
     """The inverse of the information in one row."""
-    working = working_of(x, "bread")
+    working = _working(x, "bread")
     values = working.inverse_information * len(working.matrix) * _dispersion(x, working)
     return pd.DataFrame(values, working.matrix.columns, working.matrix.columns)
 

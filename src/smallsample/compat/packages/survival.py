@@ -23,7 +23,7 @@ from smallsample.compat.signatures import r_function, r_method
 from smallsample.compat.tables import native_fits, term_table
 from smallsample.errors import DataError
 from smallsample.formula import Call, parse_formula, walk
-from smallsample.inference import anova, drop1, matched
+from smallsample.inference import TermTests, add1, anova, drop1, matched
 from smallsample.inference.estimates import std_errors
 from smallsample.inference.tables import chi_squared
 from smallsample.models.conditional import clogit as native_clogit
@@ -187,6 +187,11 @@ def _log_likelihood(object: Clogit) -> LogLik:
     return LogLik.of(object.native.llf, int(object.native.estimated.sum()), object.nevent)
 
 
+@r_method(generics.deviance, Clogit)
+def _deviance(object: Clogit) -> float:
+    return -2 * float(object.native.llf)
+
+
 @r_method(generics.fitted, Clogit)
 def _fitted(object: Clogit) -> Any:
     return object.linear_predictors
@@ -252,10 +257,18 @@ def _anova(object: Clogit, *others: Clogit, test: str = "Chisq") -> Table:
     return Table.of(table, found, heading)
 
 
-@r_method(generics.drop1, Clogit)
-def _drop1(object: Clogit, scope: Any = None, test: str = "none") -> Table:
+def _single_terms(object: Clogit, found: TermTests, kind: str, test: str) -> Table:
     columns = {"df": "Df", "aic": "AIC"}
     if match_arg("test", test, ("none", "Chisq")) == "Chisq":
         columns |= {"statistic": "LRT", "p_value": "Pr(>Chi)"}
-    heading = f"Single term deletions\n\nModel:\n{generics.formula(object)}"
-    return term_table(drop1(object.native, scope), columns, heading)
+    return term_table(found, columns, f"Single term {kind}\n\nModel:\n{generics.formula(object)}")
+
+
+@r_method(generics.drop1, Clogit)
+def _drop1(object: Clogit, scope: Any = None, test: str = "none") -> Table:
+    return _single_terms(object, drop1(object.native, scope), "deletions", test)
+
+
+@r_method(generics.add1, Clogit)
+def _add1(object: Clogit, scope: Any, test: str = "none") -> Table:
+    return _single_terms(object, add1(object.native, scope, data=object.data), "additions", test)

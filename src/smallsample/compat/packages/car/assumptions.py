@@ -1,4 +1,4 @@
-"""``leveneTest`` and ``outlierTest``."""
+"""``leveneTest``, ``ncvTest`` and ``outlierTest``."""
 
 from typing import Any
 
@@ -7,9 +7,12 @@ import pandas as pd
 
 from smallsample.compat import generics
 from smallsample.compat.arguments import match_arg
-from smallsample.compat.fits import Model
-from smallsample.compat.packages.stats.influence import is_lm, working_of
-from smallsample.compat.printing import matrix_text, short_digits
+from smallsample.compat.calls import formula_text
+from smallsample.compat.fits import Model, native_fit
+from smallsample.compat.packages.stats.glm_results import Glm
+from smallsample.compat.packages.stats.influence import working_of
+from smallsample.compat.packages.stats.lms import Lm
+from smallsample.compat.printing import format_number, format_pvalues, matrix_text, short_digits
 from smallsample.compat.results import RList, Table
 from smallsample.compat.signatures import r_function
 from smallsample.errors import DataError, InputError
@@ -37,6 +40,33 @@ def leveneTest(y: Any, group: Any = None, center: Any = "median", data: Any = No
     return Table.of(table.set_axis(["Df", "F value", "Pr(>F)"], axis=1), None, heading)
 
 
+class ChisqTest(RList):
+    """The result of :func:`ncvTest`."""
+
+    def _text(self) -> str:
+        return (
+            f"{self.test} \nVariance formula: ~ {self.formula.removeprefix('~')} \n"
+            f"Chisquare = {format_number(self.ChiSquare)}, Df = {self.Df}, "
+            f"p = {format_pvalues(self.p, short_digits(2))[0]}"
+        )
+
+
+@r_function()
+def ncvTest(model: Lm, var_formula: str | None = None) -> ChisqTest:
+    """The score test that the variance changes with the fitted values, or with other terms."""
+    fit, working = native_fit("model", model, Lm), working_of(model, "ncvTest")
+    if var_formula is None:
+        columns = np.asarray(fit.fittedvalues)[:, None]
+    else:
+        columns = generics.model_matrix(var_formula, model.data.take(fit.design.rows)).to_numpy()
+    if len(columns) != fit.design.rows.size:
+        raise DataError("var_formula has missing values in rows that the model used.")
+    test = assumptions.variance_score(working, columns[fit.outcome.weights > 0])
+    fields = {"formula": formula_text(var_formula or "~ fitted.values")}
+    figures = {"ChiSquare": test.statistic, "Df": test.df, "p": test.p_value}
+    return ChisqTest({**fields, **figures, "test": "Non-constant Variance Score Test"})
+
+
 class OutlierTest(RList):
     """The result of :func:`outlierTest`, under the row labels of the data."""
 
@@ -55,7 +85,8 @@ class OutlierTest(RList):
 def outlierTest(model: Model, cutoff: float = 0.05, n_max: int = 10) -> OutlierTest:
     """The rows whose studentised residuals pass Bonferroni's bound, or else the most extreme."""
     working = working_of(model, "outlierTest")
-    table = assumptions.outliers(working, model.native.df_resid - 1 if is_lm(model) else None)
+    normal = type(model) is Glm  # as in R, a subclass such as that of glm.nb gets Student's t
+    table = assumptions.outliers(working, None if normal else model.native.df_resid - 1)
     count = int((table["bound"] <= cutoff).sum())
     table = table.head(max(1, min(count, n_max)))
     fields = {"rstudent": table["residual"], "p": table["p_value"]}

@@ -2,12 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from smallsample.compat.arguments import match_arg, unsupported
+from smallsample.compat.arguments import match_arg
 from smallsample.compat.families import gaussian, read_family
 from smallsample.compat.fits import LinearModel, by_row, flag_coefficients
 from smallsample.compat.frames import ModelInput, read_input
@@ -83,8 +83,8 @@ class Geese(RList):
     """The field ``geese`` of a fit."""
 
     READERS: ClassVar[Readers] = {
-        "vgamma": lambda geese: with_sandwich(geese.native).moment_covariance.iloc[:1, :1],
-        "valpha": lambda geese: with_sandwich(geese.native).moment_covariance.iloc[1:, 1:],
+        "vgamma": lambda geese: with_sandwich(geese.reported).moment_covariance.iloc[:1, :1],
+        "valpha": lambda geese: with_sandwich(geese.reported).moment_covariance.iloc[1:, 1:],
     }
 
     def _text(self) -> str:
@@ -162,11 +162,6 @@ def geeglm(
             "one subject, this fit is right and R's is not."
         )
     return Geeglm({"data": given.data}, fit)
-
-
-def geese(*_: Any, **__: Any) -> NoReturn:
-    """Refused: `geeglm` fits the same equations."""
-    raise unsupported("geese", "use geeglm(), which has no model for the scale")
 
 
 def _verbatim(given: ModelInput, options: dict[str, Any], control: RList) -> Geeglm:

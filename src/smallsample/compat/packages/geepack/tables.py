@@ -42,7 +42,7 @@ class GeeglmSummary(Summary):
         return [*self.reported.notes, *scale]
 
 
-def _upper_tail(p_values: Any) -> Any:
+def upper_tail(p_values: Any) -> Any:
     """R takes the lower tail from 1, which rounds the smallest p-values."""
     return 1 - (1 - p_values) if current().verbatim else p_values
 
@@ -63,7 +63,7 @@ def _wrong_errors(reported: Any) -> dict[str, tuple[float, float]]:
 def _summary(object: Geeglm) -> Summary:
     fit, geese = object.reported, object.geese
     columns = {"Estimate": fit.params, "Std.err": fit.bse, "Wald": fit.tvalues**2}
-    table = pd.DataFrame(columns | {"Pr(>|W|)": _upper_tail(fit.pvalues)}).loc[~fit.aliased]
+    table = pd.DataFrame(columns | {"Pr(>|W|)": upper_tail(fit.pvalues)}).loc[~fit.aliased]
     moments = pd.DataFrame({"Estimate": [fit.scale, *fit.correlations], "Std.err": _errors(fit)})
     if wrong := {name: pair for name, pair in _wrong_errors(fit).items() if name != "scale"}:
         in_r, right = (
@@ -103,7 +103,7 @@ def _anova(object: Geeglm, *others: Geeglm) -> pd.DataFrame:
 
 
 def _rounded(table: Table) -> Table:
-    table["P(>|Chi|)"] = _upper_tail(table["P(>|Chi|)"])
+    table["P(>|Chi|)"] = upper_tail(table["P(>|Chi|)"])
     return table
 
 

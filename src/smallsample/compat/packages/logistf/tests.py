@@ -18,7 +18,7 @@ from smallsample.compat.packages.logistf.results import Logistf, overall_test
 from smallsample.compat.printing import matrix_text
 from smallsample.compat.results import RList, Table
 from smallsample.compat.settings import current
-from smallsample.compat.signatures import r_function, r_method
+from smallsample.compat.signatures import NO_EFFECT, r_function, r_method
 from smallsample.compat.tables import term_table
 from smallsample.errors import InputError
 from smallsample.formula import parse_formula
@@ -28,7 +28,7 @@ from smallsample.inference.scope import columns_of
 from smallsample.models.glm import GLMFit
 
 FROM_THE_FIT = "that of the fit is used"
-_ONLY_RATIOS = {"test": "the test is the penalised likelihood ratio"}
+_ONLY_RATIOS = {"test": NO_EFFECT}  # R gives the penalised likelihood ratio, whatever is asked
 
 
 class Restriction(RList):

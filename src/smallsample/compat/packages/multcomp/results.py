@@ -16,6 +16,7 @@ from smallsample.compat.packages.multcomp.hypotheses import (
     native_contrasts,
     read_hypotheses,
 )
+from smallsample.compat.packages.multcomp.several import Mlf
 from smallsample.compat.packages.sandwich import estimates_of
 from smallsample.compat.results import RList
 from smallsample.compat.settings import quietly
@@ -71,7 +72,7 @@ def glht(
     ``coef`` and ``vcov`` replace the model's own: each is the figures, or a function of the model.
     """
     fit = as_fit(model)
-    family = read_hypotheses(linfct, fit)
+    family = linfct.stacked(model) if isinstance(linfct, Mlf) else read_hypotheses(linfct, fit)
     if df is None:
         df = round(fit.df_reference or 0) if isinstance(model, Parm) else 0
         df = round(fit.df_resid) if is_least_squares(model) else df

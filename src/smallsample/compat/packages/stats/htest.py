@@ -91,9 +91,11 @@ class Htest(RList):
         lines += [f"data:  {self.data_name}", *_wrapped(", ".join(figures))]
         if "alternative" in fields:
             claim, null = self.alternative, fields.get("null.value")
-            if null is not None:
+            if isinstance(null, Named):
                 claim = f"true {null.name} is {_RELATIONS[claim]} {printing.format_number(null)}"
             lines.append(f"alternative hypothesis: {claim}")
+            if isinstance(null, pd.Series):
+                lines += ["null values:", printing.vector_text(null)]
         if "conf.int" in fields:
             level = printing.format_number(100 * self.reported.confidence)
             lines.append(f"{level} percent confidence interval:")

@@ -1,4 +1,4 @@
-"""``plot`` for ``lm`` and ``glm`` fits: R's six diagnostic pictures."""
+"""R's six diagnostic pictures of an ``lm`` or ``glm`` fit, and ``qqnorm``."""
 
 from typing import Any
 
@@ -10,9 +10,12 @@ from smallsample.compat.arguments import listed
 from smallsample.compat.fits import LinearModel
 from smallsample.compat.packages.stats.glm_results import Glm
 from smallsample.compat.packages.stats.lms import Lm
-from smallsample.compat.signatures import r_method
-from smallsample.core.checks import check_choice
-from smallsample.core.plotting import literal, tiles
+from smallsample.compat.results import RList
+from smallsample.compat.signatures import r_function, r_method
+from smallsample.core.checks import check_choice, require
+from smallsample.core.plotting import axes, literal, tiles
+from smallsample.inference.assumptions import normal_scores
+from smallsample.inference.classical.samples import read_numbers
 from smallsample.inference.working import Working
 
 # Each picture's title, and what it has across and up.
@@ -33,11 +36,10 @@ def _plot(x: LinearModel, which: Any = (1, 2, 3, 5), *, id_n: int = 3) -> Any:
     fit = x.reported
     working = Working.of(fit, "plot()")
     scaled, count = working.standardised(working.pearson), len(working.pearson)
-    ranks, shift = np.argsort(np.argsort(scaled)) + 1, 3 / 8 if count <= 10 else 1 / 2
     values = {
         "Predicted values": fit.linear_predictor()[fit.outcome.weights > 0],
         "Pearson residuals": working.pearson,
-        "Theoretical quantiles": special.ndtri((ranks - shift) / (count + 1 - 2 * shift)),
+        "Theoretical quantiles": normal_scores(scaled),
         "Standardized residuals": scaled,
         "Root of absolute standardized residuals": np.sqrt(np.abs(scaled)),
         "Row": np.arange(1, count + 1),
@@ -45,8 +47,8 @@ def _plot(x: LinearModel, which: Any = (1, 2, 3, 5), *, id_n: int = 3) -> Any:
         "Leverage": working.leverage,
         "Leverage / (1 - leverage)": working.leverage / working.slack,
     }
-    axes = tiles(len(chosen))
-    for ax, number in zip(axes, chosen, strict=True):
+    panels = tiles(len(chosen))
+    for ax, number in zip(panels, chosen, strict=True):
         title, across, up = _PICTURES[number]
         ax.plot(values[across], values[up], "o", fillstyle="none")
         if number == 2:
@@ -57,4 +59,25 @@ def _plot(x: LinearModel, which: Any = (1, 2, 3, 5), *, id_n: int = 3) -> Any:
         for row in np.argsort(-sizes)[:id_n]:
             ax.annotate(literal(working.matrix.index[row]), (values[across][row], values[up][row]))
         ax.set(title=title, xlabel=across, ylabel=up)
-    return axes
+    return panels
+
+
+@r_function(usage="y, *, main, plot_it", swallows=("xlab", "ylab", "pch", "col", "cex", "las"))
+def qqnorm(y: Any, main: str = "Normal Q-Q Plot", plot_it: bool = True) -> RList:
+    """Draw values ``y`` against their normal scores ``x``, and return both."""
+    scores = normal_scores(y := read_numbers("y", y))
+    if plot_it:
+        (ax := axes()).plot(scores, y, "o", fillstyle="none")
+        ax.set(title=literal(main), xlabel="Theoretical quantiles", ylabel="Sample quantiles")
+    return RList({"x": scores, "y": y})
+
+
+@r_function(swallows=("col", "lty", "lwd"))
+def qqline(y: Any) -> Any:
+    """Add the line through the quartiles to the current plot."""
+    ends = zip(
+        special.ndtri([0.25, 0.75]), np.nanquantile(read_numbers("y", y), [0.25, 0.75]), strict=True
+    )
+    ax = require("matplotlib.pyplot", extra="plot", purpose="Plotting").gca()
+    ax.axline(*ends, color="0.4", linewidth=0.8)
+    return ax

@@ -1,4 +1,4 @@
-"""``t.test``, ``wilcox.test``, ``kruskal.test``, ``shapiro.test``, ``cor.test`` and ``p.adjust``.
+"""The tests of samples, such as ``t.test``, ``wilcox.test`` and ``var.test``, and ``p.adjust``.
 
 A test takes vectors, or a formula and a table in their places, as in ``t_test("y ~ g", trial)``.
 """
@@ -21,9 +21,10 @@ from smallsample.compat.packages.stats.htest import (
     stopped_as_r,
 )
 from smallsample.compat.signatures import r_function
+from smallsample.core.checks import check_number
 from smallsample.errors import DataError, FormulaError, InputError
 from smallsample.formula import deparse, parse_formula
-from smallsample.inference import multiplicity
+from smallsample.inference import assumptions, multiplicity
 from smallsample.inference.classical import correlation, groups, means, ranks
 from smallsample.inference.classical.samples import read_factor, read_numbers
 
@@ -123,9 +124,8 @@ def oneway_test(formula: str, data: Any, var_equal: bool = False, **frame: Any) 
     return Htest.of(groups.oneway_test(x, g, equal_variance=var_equal), f"{x.name} and {g.name}")
 
 
-@r_function(usage=f"x=None, g, {_FRAME}")
-def kruskal_test(x: Any = None, g: Any = None, **frame: Any) -> Htest:
-    """The Kruskal-Wallis test, of values and their groups or of a list of samples."""
+def _read_grouped(x: Any, g: Any, frame: Mapping[str, Any]) -> tuple[Any, Any, str]:
+    """Values, their groups and their name: from those, from a formula or from a list of samples."""
     formula, data = split_formula(x, g, frame)
     name = " and ".join(names_of(x=x, g=g))
     if formula is not None:
@@ -134,10 +134,46 @@ def kruskal_test(x: Any = None, g: Any = None, **frame: Any) -> Htest:
     elif g is None:
         listed = [x[key] for key in x] if isinstance(x, Mapping | pd.DataFrame) else x
         if not (isinstance(listed, list | tuple) and listed and all(map(np.ndim, listed))):
-            raise InputError("kruskal_test needs g, or a list of samples as x.")
+            raise InputError("The test needs g, or a list of samples as x.")
         samples = [read_numbers("x", sample) for sample in listed]
         x, g = np.concatenate(samples), np.repeat(range(len(samples)), list(map(len, samples)))
+    return x, g, name
+
+
+@r_function(usage=f"x=None, g, {_FRAME}")
+def kruskal_test(x: Any = None, g: Any = None, **frame: Any) -> Htest:
+    """The Kruskal-Wallis test, of values and their groups or of a list of samples."""
+    x, g, name = _read_grouped(x, g, frame)
     return Htest.of(ranks.kruskal_test(x, g), name)
+
+
+@r_function(usage=f"x=None, g, {_FRAME}")
+def bartlett_test(x: Any = None, g: Any = None, **frame: Any) -> Htest:
+    """Bartlett's test of equal variances in normal samples."""
+    x, g, name = _read_grouped(x, g, frame)
+    return Htest.of(assumptions.variances_test(x, g, ranks=False), name)
+
+
+@r_function(usage=f"x=None, g, {_FRAME}")
+def fligner_test(x: Any = None, g: Any = None, **frame: Any) -> Htest:
+    """The Fligner-Killeen test of equal variances, by ranks."""
+    x, g, name = _read_grouped(x, g, frame)
+    return Htest.of(assumptions.variances_test(x, g, ranks=True), name)
+
+
+@r_function(usage=f"x=None, y, ratio, alternative, conf_level, {_FRAME}")
+def var_test(
+    x: Any = None,
+    y: Any = None,
+    ratio: float = 1,
+    alternative: str = "two.sided",
+    conf_level: float = 0.95,
+    **frame: Any,
+) -> Htest:
+    """The F test of two variances."""
+    given, options = _read_samples(x, y, False, frame), read_side(alternative, conf_level)
+    test = assumptions.variance_ratio(given.x, given.y, check_number("ratio", ratio), **options)
+    return Htest.of(test, given.name)
 
 
 @r_function()

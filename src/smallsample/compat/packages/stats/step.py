@@ -69,8 +69,11 @@ class Search:
 
     def run(self, model: Model, scope: Any, direction: Any, steps: int) -> Model:
         """Make the best change until none lowers the criterion."""
-        if not isinstance(model, Lm | Glm):
-            raise unsupported("A search by AIC for this kind of fit", "it takes lm and glm fits")
+        if not (isinstance(model, Lm | Glm) or self.refits):
+            raise unsupported(
+                "A search by AIC for this kind of fit",
+                "it takes lm and glm fits, and stepAIC also takes clogit",
+            )
         usual = "backward" if scope is None else "both"
         way = match_arg("direction", direction or usual, ("both", "backward", "forward"))
         lower, upper = _read_scope(model, scope)
@@ -110,7 +113,10 @@ class Search:
                 single(model, labels, scale=self.scale, k=self.k, test=self.test)
             ).set_axis(changes)
         fits = [model, *(changed(model, change) for change in changes[1:])]
-        df = [math.nan, *(abs(fit.rank - model.rank) for fit in fits[1:])]
+        df = [
+            math.nan,
+            *(abs(generics.df_residual(fit) - generics.df_residual(model)) for fit in fits[1:]),
+        ]
         return pd.DataFrame({"Df": df, "AIC": [*map(self._criterion, fits)]}, changes)
 
     def _best(self, model: Model, leaving: list[Term], entering: list[Term]) -> str | None:
@@ -130,7 +136,7 @@ class Search:
 
     def _path_table(self, path: Sequence[tuple[str, Model]]) -> pd.DataFrame:
         rows = [
-            (change, fit.df_residual, generics.deviance(fit), self._criterion(fit))
+            (change, generics.df_residual(fit), generics.deviance(fit), self._criterion(fit))
             for change, fit in path
         ]
         table = pd.DataFrame(rows, range(1, len(rows) + 1), [_PATH[0], *_PATH[3:]])

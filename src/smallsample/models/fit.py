@@ -317,7 +317,7 @@ class Fit(Result):
 
     def likelihood_ratios(self, names: Sequence[str], values: Floats) -> Floats:
         """The statistics for the k named coefficients being each row of ``values`` (m, k)."""
-        profiler = self.profiler
+        profiler = self._profiler_for(names)
         places = self.params.index[self.estimated].get_indexer(pd.Index(names))
         functions = np.eye(len(profiler.back))[places]
         if len(names) > 1:
@@ -327,6 +327,9 @@ class Fit(Result):
             parts = np.array_split(values[:, 0], count)
             tops = np.concatenate([profiler.maxima(functions[[0] * len(at)], at) for at in parts])
         return self.ratio_statistics(tops)
+
+    def _profiler_for(self, names: Sequence[str]) -> Profile:
+        return self.profiler
 
     def check_profiled(self, name: str) -> None:
         """Refuse a name that is not that of a coefficient with a profile."""

@@ -269,8 +269,9 @@ def test_bad_options_are_refused(visits, options, message):
 def test_a_limit_that_the_rule_gets_wrong_earns_a_warning():
     """The upper limit of sigma is 283 with 25 nodes, and 166 with 1,000."""
     table = pd.DataFrame({"z": [0, 0, 0, 3, 3, 3, 3, 2], "g": range(8)})
-    with pytest.warns(ss.AccuracyWarning, match="upper limit of sigma"):
-        ss.glmm("cbind(z, 3 - z) ~ (1 | g)", table).sigma_conf_int()
+    with pytest.warns(ss.AccuracyWarning) as caught:
+        assert "upper limit of sigma" in ss.glmm("cbind(z, 3 - z) ~ (1 | g)", table).summary()
+    assert any("upper limit of sigma" in str(item.message) for item in caught)
 
 
 @pytest.fixture(scope="module")

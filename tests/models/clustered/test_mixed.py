@@ -240,8 +240,17 @@ def test_a_search_for_a_limit_ends_where_the_approximation_breaks_down(monkeypat
         return gradient(likelihood, point)
 
     monkeypatch.setattr(Laplace, "gradient", watched)
-    with pytest.warns(AccuracyWarning, match="limits were not found"):
+    with pytest.warns(AccuracyWarning) as caught:
         lower, upper = fit.conf_int().loc["x"]
     assert np.isnan(lower)
     assert fit.params["x"] < upper < 0
     assert 1 < max(sizes) < 1e5
+    assert fit.test({"x": upper}).p_value == pytest.approx(0.05, abs=1e-4)
+    with pytest.warns(ss.SmallSampleWarning) as more:
+        assert np.isnan(fit.test({"x": -1.585}).p_value)  # its best fit has a factor near 88
+    assert any("breaks down" in str(item.message) for item in more)
+    with pytest.warns(AccuracyWarning):
+        notes = " ".join(fit.remarks())
+    for words in ("limits were not found", "breaks down"):
+        assert words in notes and any(words in str(item.message) for item in caught)
+    assert "limit of sd_x|id was not found" in notes

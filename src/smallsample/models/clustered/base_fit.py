@@ -26,6 +26,8 @@ from smallsample.solvers.estimate import Estimate
 from smallsample.solvers.limits import critical_root
 from smallsample.solvers.profile import Profile
 
+_NOT_FOUND = "A profile limit of {} was not found."
+
 
 class RatioTest(NamedTuple):
     """A likelihood-ratio statistic and its p-value."""
@@ -151,8 +153,35 @@ class MaximisedFit(ClusteredFit):
     def profiler(self) -> Profile:
         return self.solved.profile
 
+    def _profiler_for(self, names: Sequence[str]) -> Profile:
+        return self.profiler if self.infinite.keys() & names else self.solved.finite
+
     def find_limits(self, alpha: float) -> Floats:
-        return self.problem.widen(self.solved.limits(slice(int(self.estimated.sum())), alpha))
+        limits = self.solved.limits(slice(int(self.estimated.sum())), alpha)
+        return self.problem.widen(self._explained(limits))
+
+    def ratio_statistics(self, restricted: Floats) -> Floats:
+        return self._explained(super().ratio_statistics(restricted))
+
+    def _explained(self, figures: Floats) -> Floats:
+        """Limits or statistics, after a warning of whatever their search ran into."""
+        if self.engine.native:
+            self.solved.doubts()
+        return figures
+
+    def _further_limits(self, name: str, limits: Floats) -> Floats:
+        """The limits of a parameter that is no coefficient, with a warning if one was not found."""
+        if np.isnan(self._explained(limits)).any():
+            warn(_NOT_FOUND.format(name), AccuracyWarning)
+        return limits
+
+    def remarks(self) -> Sequence[str]:
+        remarks, further = super().remarks(), self.full_frame().iloc[len(self.params) :]
+        if self.default_interval != "profile":
+            return remarks
+        failed = further["term"][further["lower"].isna() | further["upper"].isna()]
+        doubts = self.solved.doubts() if self.engine.native else []
+        return [*remarks, *map(_NOT_FOUND.format, failed), *doubts]
 
     def shown_frame(self) -> pd.DataFrame:
         return with_ratios(self.full_frame(), self.ratio_name, self.slopes)
@@ -214,9 +243,7 @@ class LikelihoodFit(MaximisedFit):
             limits = self.solved.last_limits(alpha)
         else:
             limits = np.asarray(self.engine.ask(self.call, "cluster_profile", alpha=alpha), float)
-        if np.isnan(limits).any():
-            warn(f"A profile limit of {self.cluster_parameter[0]} was not found.", AccuracyWarning)
-        return limits
+        return self._further_limits(self.cluster_parameter[0], limits)
 
     def full_frame(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """``to_frame`` with a last row for sigma or delta, whose test is by likelihood ratio."""

@@ -15,13 +15,14 @@ from functools import cached_property
 import numpy as np
 
 from smallsample.core.checks import check_count
-from smallsample.core.types import Bools, Floats
+from smallsample.core.types import Floats
 from smallsample.errors import LimitError
 from smallsample.families import Pointwise
+from smallsample.models.clustered.approximation import Approximation, Grade
 from smallsample.models.clustered.glmm_laplace import laplace_derivatives
 from smallsample.models.clustered.rows import ClusteredRows
 from smallsample.numerics.hermite import gauss_hermite
-from smallsample.solvers.objective import Objective, State
+from smallsample.solvers.objective import State
 
 MAX_NODES = 1000
 LARGEST_ERROR = 0.25
@@ -36,9 +37,8 @@ _MOST_RIPPLE, _NO_RIPPLE = 0.2, 1e-7
 _FORWARD_STEP, _CENTRAL_STEP = 1e-6, 2e-5
 _NEAR_ZERO, _STEP_OFF_ZERO = 1e-3, 0.1
 _FLAT = 1e-4
-# A restricted fit that beats the maximum by this much, or has a sigma this large, has run into
-# the error of the rule.
-_MOST_RISE, _FARTHEST_SIGMA = 1e-6, 1e4
+_FARTHEST_SIGMA, _EXACT_UNCERTAINTY = 1e4, 2.0
+_ERRORS = (0.02, 0.1, LARGEST_ERROR)  # at which the grade of a rule falls
 
 
 def check_nodes(nodes: object) -> int:
@@ -108,7 +108,7 @@ def _allowed_effects(rows: ClusteredRows, eta: Floats, sigma: float) -> tuple[Fl
     return lower, upper
 
 
-class MarginalLikelihood(Objective):
+class MarginalLikelihood(Approximation):
     """The log-likelihood as a function of (coefficients, sigma / unit), with its exact gradient.
 
     The gradient is that of the quadrature formula, whose nodes move with the parameters, so the
@@ -118,8 +118,10 @@ class MarginalLikelihood(Objective):
     def __init__(
         self, rows: ClusteredRows, nodes: int, top: float = np.inf, top_error: float = 0.0
     ) -> None:
-        """``top`` is the maximum, if known, and ``top_error`` what the finer rule adds there."""
-        self._rows, self._nodes, self._top, self._top_error = rows, nodes, top, top_error
+        """``top_error`` is what the finer rule adds at the maximum."""
+        super().__init__(np.ones(1), top)
+        self._rows, self._nodes, self.top_error = rows, nodes, top_error
+        self._coarse = nodes < _NODES_FOR_INFORMATION
         self._closed_form = nodes == 1 and rows.family.canonical
         self._modes = np.zeros(len(rows.starts))
         self._exact: tuple[Floats, Floats] | None = None  # a point, and the information there
@@ -139,12 +141,21 @@ class MarginalLikelihood(Objective):
         """The same likelihood by a rule that is fine enough to judge this one."""
         return self.with_nodes(finer_nodes(self._nodes))
 
-    def doubtful(self, points: Floats, values: Floats) -> Bools:
-        astray = (values > self._top + _MOST_RISE) | (np.abs(points[:, -1]) > _FARTHEST_SIGMA)
-        if self._nodes < _NODES_FOR_INFORMATION:  # so coarse a rule is meant as an approximation
-            return astray
-        errors = [self.finer.integrate(point)[0] for point in points] - values
-        return astray | ~(np.abs(errors - self._top_error) < LARGEST_ERROR)
+    def gradient(self, point: Floats) -> tuple[float, Floats]:
+        value, gradient, *_ = self.integrate(point)
+        return value, gradient
+
+    def grade(self, point: Floats, value: float) -> Grade:
+        if self._coarse:  # such a rule is meant as an approximation
+            return super().grade(point, value)
+        if abs(point[-1]) > _FARTHEST_SIGMA:
+            return Grade.BROKEN
+        if self.uncertainty <= _EXACT_UNCERTAINTY:
+            return Grade.EXACT
+        # Far below the maximum, a larger error does no harm to a test.
+        error = self.finer.integrate(point)[0] - value - self.top_error
+        error /= max(1.0, (self.top - value) / 2.5)
+        return Grade(sum(not abs(error) < most for most in _ERRORS))
 
     def evaluate(self, points: Floats) -> State:
         values, gradients, information = map(np.array, zip(*map(self._at, points), strict=True))
@@ -157,7 +168,7 @@ class MarginalLikelihood(Objective):
         return 1e-15 * np.abs(state.value)
 
     def _at(self, point: Floats) -> tuple[float, Floats, Floats]:
-        louis = self._nodes >= _NODES_FOR_INFORMATION or self._closed_form
+        louis = self._closed_form or not self._coarse
         value, gradient, information, defect = self.integrate(point, louis=louis)
         ripple = 0.0 if louis else np.inf
         if defect and np.isfinite(information).all():
@@ -167,7 +178,7 @@ class MarginalLikelihood(Objective):
             ripple = defect * self._nodes / (least + 1e-300)
         self._exact = (point.copy(), information) if ripple < _NO_RIPPLE else None
         if not ripple < _MOST_RIPPLE:
-            changes = gradient - self._gradients_around(point, _FORWARD_STEP)
+            changes = gradient - self.gradients_around(point, _FORWARD_STEP)
             information = _symmetric(changes) / _FORWARD_STEP
         return value, gradient, information
 
@@ -178,7 +189,7 @@ class MarginalLikelihood(Objective):
         if self._exact is not None:
             information = _symmetric(self._exact[1])
         else:
-            below, above = (self._gradients_around(point, way * _CENTRAL_STEP) for way in (-1, 1))
+            below, above = (self.gradients_around(point, way * _CENTRAL_STEP) for way in (-1, 1))
             information = _symmetric(below - above) / (2 * _CENTRAL_STEP)
         if point[-1] == 0 and abs(information[-1, -1]) < _FLAT:
             # Discrete data can make the maximum at sigma = 0 a quartic one. Sigma is uncorrelated
@@ -186,16 +197,13 @@ class MarginalLikelihood(Objective):
             information[-1, -1] = _FLAT
         return information
 
-    def _gradients_around(self, point: Floats, step: float) -> Floats:
-        return np.array([self.integrate(near)[1] for near in point + step * np.eye(len(point))])
-
     def integrate(
         self, point: Floats, *, louis: bool = False
     ) -> tuple[float, Floats, Floats, float]:
         """The value, the gradient, Louis's information if asked for, and the total defect."""
         size, sigma = len(point), float(point[-1]) * self._rows.unit
         value, gradient, information = 0.0, np.zeros(size), np.zeros((size, size))
-        defect, first = 0.0, 0
+        defect, first, self.uncertainty = 0.0, 0, 0.0
         # A trial step may overflow; the solver rejects whatever is not finite.
         with np.errstate(all="ignore"):
             for rows in self._blocks:
@@ -206,6 +214,8 @@ class MarginalLikelihood(Objective):
                 modes, first = find_modes(rows, eta, sigma, last.copy()), first + len(last)
                 parts = self._integrate_block(rows, eta, sigma, modes, louis)
                 last[:] = modes.centre if np.isfinite(parts[0]) else 0.0
+                widest = modes.spread.max(where=modes.spread < 1, initial=0.0) * abs(point[-1])
+                self.uncertainty = max(self.uncertainty, widest)
                 value, gradient = value + parts[0], gradient + parts[1]
                 information, defect = information + parts[2], defect + parts[3]
         units = np.append(np.ones(size - 1), self._rows.unit)

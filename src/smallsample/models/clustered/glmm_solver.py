@@ -7,7 +7,8 @@ import numpy as np
 from scipy import linalg, optimize
 
 from smallsample.core.types import Floats
-from smallsample.errors import AccuracyWarning, DataError, warn
+from smallsample.errors import DataError
+from smallsample.models.clustered.approximation import CheckedProfile
 from smallsample.models.clustered.clusters import Clusters
 from smallsample.models.clustered.glmm_likelihood import MarginalLikelihood, Modes
 from smallsample.models.clustered.maximum import Maximum
@@ -38,6 +39,7 @@ class InterceptMaximum(Maximum):
     the log-likelihood, and ``finer_gradient`` its gradient.
     """
 
+    likelihood: MarginalLikelihood
     rows: ClusteredRows
     nodes: int
     sigma: float
@@ -66,7 +68,7 @@ class InterceptMaximum(Maximum):
         if abs(far[-1]) > _ACCURATE_SIGMA and self.nodes > 1:
             error = MarginalLikelihood(self.rows, 4 * self.nodes).integrate(far)[0] - level
             if not abs(error - self.finer_change) < _LARGEST_ERROR_AT_LIMIT:
-                warn(_INEXACT_LIMIT, AccuracyWarning)
+                self.likelihood.doubts[_INEXACT_LIMIT] = True
         return np.array([lower, abs(far[-1]) * unit])
 
     @property
@@ -123,17 +125,20 @@ def solve_intercept(problem: Problem, clusters: Clusters, nodes: int) -> Interce
     recession = plain.recession
     if recession is not None:
         recession = replace(recession, span=np.pad(recession.span, [(0, 1), (0, 0)]))
+    likelihood.top, likelihood.top_error = top, change
     return InterceptMaximum.at(
-        MarginalLikelihood(rows, nodes, top, change),
+        likelihood,
         position,
         float(top),
         information,
         back=linalg.block_diag(plain.back, rows.unit),
         axes=linalg.block_diag(plain.axes, 1.0),
         recession=recession,
+        kind=CheckedProfile,
         converged=converged,
         whole=whole,
         independent=plain.loglik,
+        likelihood=likelihood,
         rows=rows,
         nodes=nodes,
         sigma=sigma,

@@ -10,6 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from smallsample.core.types import Floats
+from smallsample.errors import AccuracyWarning, warn
+from smallsample.models.clustered.approximation import Approximation
 from smallsample.numerics.stacks import invert
 from smallsample.solvers.estimate import Estimate
 from smallsample.solvers.objective import Objective, State
@@ -43,6 +45,7 @@ class Maximum(Estimate):
         axes: Floats,
         recession: Recession | None,
         converged: bool,
+        kind: type[Profile] = Profile,
         **fields: Any,
     ) -> Self:
         """The maximum at ``axes @ position``, given the value and the information there.
@@ -53,7 +56,7 @@ class Maximum(Estimate):
         inverse = invert(information) if strict else information * np.nan
         flat = np.zeros((1, len(position)))
         state = State(np.array([top]), flat, information[None], inverse[None], np.zeros(1))
-        finite = Profile(likelihood, back @ axes, position, top, state if strict else None)
+        finite = kind(likelihood, back @ axes, position, top, state if strict else None)
         spread, converged = axes @ inverse @ axes.T, bool(converged and strict)
         return cls(back, recession, axes @ position, spread, converged, finite, **fields)
 
@@ -65,6 +68,16 @@ class Maximum(Estimate):
         return replace(
             self.finite, objective=self.whole(), back=self.back, point=self.point, state=None
         )
+
+    def doubts(self) -> list[str]:
+        """What restricted fits have shown to be wrong with an approximation; new ones warn."""
+        objectives = self.finite.objective, self.profile.objective
+        records = [one.doubts for one in objectives if isinstance(one, Approximation)]
+        for doubt in sorted({doubt for own in records for doubt, new in own.items() if new}):
+            warn(doubt, AccuracyWarning)
+        for own in records:
+            own.update(dict.fromkeys(own, False))
+        return sorted({doubt for own in records for doubt in own})
 
     def limits(self, which: slice, alpha: float) -> Floats:
         """The profile limits (k, 2) of some parameters."""

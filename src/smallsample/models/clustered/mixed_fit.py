@@ -13,7 +13,7 @@ from scipy import special
 from smallsample.core.checks import check_alpha, check_choice
 from smallsample.core.record import record
 from smallsample.core.types import Floats
-from smallsample.errors import AccuracyWarning, InputError, warn
+from smallsample.errors import InputError
 from smallsample.models.clustered.base_fit import RatioTest
 from smallsample.models.clustered.clusters import Clusters
 from smallsample.models.clustered.effects_fit import EffectsFit
@@ -117,15 +117,13 @@ class MixedFit(EffectsFit):
                 limits = self.engine.ask(self.call, "component_profile", place=place, alpha=alpha)
             elif self.converged:
                 limits = ComponentProfile(self.solved, part).limits(critical_root(alpha))
-            if np.isnan(limits).any():
-                warn(f"A profile limit of {part.label} was not found.", AccuracyWarning)
-            self._component_profiles[place, alpha] = limits
+            self._component_profiles[place, alpha] = self._further_limits(part.label, limits)
         return self._component_profiles[place, alpha].copy()
 
     def component_statistics(self, place: int, values: Floats) -> Floats:
         self._require_profile()
         profile = ComponentProfile(self.solved, self.components[place])
-        return np.array([profile.statistic(value) for value in values])
+        return self._explained(np.array([profile.statistic(value) for value in values]))
 
     @cached_property
     def _component_profiles(self) -> dict[tuple[int, float], Floats]:

@@ -15,19 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from smallsample.core.types import Bools, Floats, Ints
+from smallsample.core.types import Floats, Ints
 from smallsample.families import Pointwise
+from smallsample.models.clustered.approximation import Approximation
 from smallsample.models.clustered.mixed_blocks import Curvature, Layout
 from smallsample.models.clustered.random_design import Effects
 from smallsample.models.clustered.rows import ClusteredRows
-from smallsample.solvers.objective import Objective, State
+from smallsample.solvers.objective import State
 
 FLAT = 1e-5
 """A curvature below this is within the error of the differences that give it."""
-
-MOST_RISE, FARTHEST = 1e-6, 1e3
-"""A restricted fit that beats the maximum by this much, or has effects this large, has run into
-the error of the approximation."""
 
 _MOST_STEPS = 100
 _FORWARD_STEP, _CENTRAL_STEP = 1e-6, 2e-5
@@ -79,15 +76,15 @@ class Mode(NamedTuple):
     solve: Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
-class Laplace(Objective):
+class Laplace(Approximation):
     """The log-likelihood as a function of the coefficients and the entries of T.
 
     It has the exact gradient of the approximation, so the maximum is the approximation's own.
     """
 
     def __init__(self, rows: ClusteredRows, structure: Structure, top: float = np.inf) -> None:
-        """``top`` is the maximum, if it is known."""
-        self.rows, self.structure, self.layout, self.top = rows, structure, structure.layout, top
+        super().__init__(np.eye(len(structure.back))[structure.free], top)
+        self.rows, self.structure, self.layout = rows, structure, structure.layout
         self._u = np.zeros(self.layout.size)
 
     def split(self, point: Floats) -> tuple[Floats, Floats]:
@@ -96,17 +93,12 @@ class Laplace(Objective):
         return point[:width], self.structure.factor(point[width:])
 
     def gradient(self, point: Floats) -> tuple[float, Floats]:
-        """The value and the gradient at a point; NaN if there is no mode."""
         value, by_beta, by_factor = self.derivatives(*self.split(point))
         return value, np.append(by_beta, by_factor[self.structure.free])
 
     def evaluate(self, points: Floats) -> State:
         values, gradients, information = map(np.array, zip(*map(self._at, points), strict=True))
         return State.of(values, gradients, information)
-
-    def doubtful(self, points: Floats, values: Floats) -> Bools:
-        sizes = np.abs(points[:, -len(self.structure.free[0]) :]).max(axis=1)
-        return np.asarray((values > self.top + MOST_RISE) | (sizes > FARTHEST))
 
     def noise(self, state: State) -> Floats:
         return 1e-15 * np.abs(state.value) + 1e-9
@@ -115,7 +107,7 @@ class Laplace(Objective):
         value, gradient = self.gradient(point)
         if not np.isfinite(value):
             return value, gradient, np.outer(gradient, gradient)
-        changes = gradient - self._gradients_around(point, _FORWARD_STEP)
+        changes = gradient - self.gradients_around(point, _FORWARD_STEP)
         information = without_flats((changes + changes.T) / (2 * _FORWARD_STEP))
         # Where T is singular the gradient vanishes even in a trough, so tilt it there.
         own = slice(-len(self.structure.free[0]), None)
@@ -126,11 +118,8 @@ class Laplace(Objective):
 
     def information(self, point: Floats) -> Floats:
         """Minus the Hessian, by central differences of the gradient."""
-        below, above = (self._gradients_around(point, way * _CENTRAL_STEP) for way in (-1, 1))
+        below, above = (self.gradients_around(point, way * _CENTRAL_STEP) for way in (-1, 1))
         return np.asarray((below - above + (below - above).T) / (4 * _CENTRAL_STEP))
-
-    def _gradients_around(self, point: Floats, step: float) -> Floats:
-        return np.array([self.gradient(near)[1] for near in point + step * np.eye(len(point))])
 
     def derivatives(self, beta: Floats, factor: Floats) -> tuple[float, Floats, Floats]:
         """The value, and its derivatives in the coefficients and in every entry of T."""
@@ -140,11 +129,13 @@ class Laplace(Objective):
         at, curvature = mode.rows, self.expected_curvature(mode, loads)
         score, expected = rows.weights * at.score, rows.weights * at.expected
         spread = np.einsum("ijk,ik->ij", curvature.among_rows(), loads)
+        variances = np.einsum("ij,ij->i", spread, loads)
+        self.uncertainty = np.sqrt(variances.max(where=rows.weights > 0, initial=0.0)) / rows.unit
         with np.errstate(all="ignore"):  # a row without weight may lie beyond the range
             slope = expected * rows.family.information_slope(mode.eta, at)
         # The determinant changes with each predictor, and so with the mode: ``shift`` is the
         # adjoint of the mode's equations.
-        through = -0.5 * np.where(expected > 0, slope, 0.0) * np.einsum("ij,ij->i", spread, loads)
+        through = -0.5 * np.where(expected > 0, slope, 0.0) * variances
         shift, beta_shift = mode.solve(self.layout.collect(loads, through), through)
         moved = self.layout.expand(loads, shift) + rows.matrix @ beta_shift
         by_eta = score + through - rows.weights * at.observed * moved

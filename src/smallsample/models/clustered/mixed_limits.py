@@ -8,15 +8,11 @@ either is held by leaving out a coordinate.
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize
 
 from smallsample.core.types import Floats
-from smallsample.models.clustered.mixed_likelihood import FARTHEST, MOST_RISE
+from smallsample.models.clustered.approximation import OFF_THE_EDGE, Ascent, ascend, crossing
 from smallsample.models.clustered.mixed_solver import MixedMaximum, triangular
 from smallsample.models.clustered.random_design import Component
-
-# A search starts this far from a zero variance and from a perfect correlation, where slopes vanish.
-_OFF_THE_EDGE = 0.1
 
 
 class ComponentProfile:
@@ -55,46 +51,22 @@ class ComponentProfile:
 
     def statistic(self, value: float) -> float:
         """The likelihood-ratio statistic for one value; NaN if the restricted fit fails."""
-        return self._root(np.arccos(value) if self._correlation else value / self._unit) ** 2
+        found = self._fit(np.arccos(value) if self._correlation else value / self._unit)
+        return 2 * max(self._top - found.value, 0.0) if self._likelihood.trusts(found) else np.nan
 
     def _crossing(self, root: float, end: float) -> float:
-        inner = estimate = float(self._point[self._held])
-        known = {estimate: -root}
-
-        def excess(value: float) -> float:
-            if value not in known:
-                known[value] = self._root(value) - root
-            return known[value]
-
+        estimate = float(self._point[self._held])
         outer = end if np.isfinite(end) else 2 * estimate + 0.5
-        while excess(outer) < 0:
-            if outer == end or outer > FARTHEST:
-                return end
-            inner, outer = outer, 2 * outer
-        try:
-            limit = float(optimize.brentq(excess, inner, outer, xtol=1e-7))
-        except (ValueError, RuntimeError):  # a restricted fit failed
-            return np.nan
-        return limit if abs(excess(limit)) < 1e-3 else np.nan
+        return crossing(self._likelihood, self._fit, root, estimate, outer, end)
 
-    def _root(self, value: float) -> float:
+    def _fit(self, value: float) -> Ascent:
         start, bounds = self._point.copy(), self._bounds.copy()
-        start[self._lengths] = np.maximum(np.abs(start[self._lengths]), _OFF_THE_EDGE)
-        start[self._angles] = start[self._angles].clip(_OFF_THE_EDGE, np.pi - _OFF_THE_EDGE)
+        start[self._lengths] = np.maximum(np.abs(start[self._lengths]), OFF_THE_EDGE)
+        start[self._angles] = start[self._angles].clip(OFF_THE_EDGE, np.pi - OFF_THE_EDGE)
         start[self._held] = bounds[self._held] = value
-        options = {"ftol": 1e-14, "gtol": 1e-6, "maxcor": 30, "maxiter": 1000}
-        with np.errstate(all="ignore"):
-            found = optimize.minimize(
-                self._fall, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-            )
-        slope = np.where((found.x <= bounds[:, 0]) & (found.jac > 0), 0.0, found.jac)
-        slope[self._held] = 0.0
-        settled = np.abs(slope).max() < 1e-3 * np.sqrt(1 + abs(self._top))
-        if not (settled and -MOST_RISE < found.fun < np.inf):
-            return np.nan
-        return float(np.sqrt(2 * max(found.fun, 0.0)))
+        return ascend(self._likelihood, self._place, start, bounds)
 
-    def _fall(self, point: Floats) -> tuple[float, Floats]:
+    def _place(self, point: Floats) -> tuple[Floats, float, Floats]:
         span, polar = self._span, point[self._own :]
         factor, size = np.zeros_like(self._likelihood.structure.back), len(self._forward)
         factor[self._others] = point[self._width : self._own]
@@ -102,10 +74,8 @@ class ComponentProfile:
         moved = self._forward @ _cartesian(polar + 1e-30j * np.eye(len(polar)), size)
         factor[span, span] = moved[0].real
         value, by_beta, by_factor = self._likelihood.derivatives(point[: self._width], factor)
-        if not np.isfinite(value):
-            return np.inf, np.zeros_like(point)
         by_polar = np.einsum("pij,ij->p", moved.imag, by_factor[span, span]) * 1e30
-        return self._top - value, -np.concatenate([by_beta, by_factor[self._others], by_polar])
+        return point, value, np.concatenate([by_beta, by_factor[self._others], by_polar])
 
 
 def _polar(root: Floats) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from smallsample.core.types import Floats, Ints
+from smallsample.models.clustered.approximation import CheckedProfile
 from smallsample.models.clustered.glmm_solver import out_of_range
 from smallsample.models.clustered.maximum import Maximum
 from smallsample.models.clustered.mixed_likelihood import (
@@ -76,8 +77,7 @@ def solve_mixed(problem: Problem, terms: tuple[Effects, ...], nodes: int) -> Mix
     )
     weights = np.where(plain.separated, 0.0, all_weights)
     rows = ClusteredRows.of(problem, clusters, plain.back @ plain.axes, weights)
-    unit = rows.unit if weights.any() else 1.0
-    structure = Structure.of(terms, np.argsort(clusters.codes, kind="stable"), unit)
+    structure = Structure.of(terms, np.argsort(clusters.codes, kind="stable"), rows.unit)
     likelihood = Laplace(rows, structure) if nodes else JointModes(rows, structure, plain.start)
     count = len(structure.free[0])
     point, top, converged = climb(likelihood, plain.start if nodes else np.zeros(0))
@@ -101,6 +101,7 @@ def solve_mixed(problem: Problem, terms: tuple[Effects, ...], nodes: int) -> Mix
         back=linalg.block_diag(plain.back, np.eye(count)),
         axes=linalg.block_diag(plain.axes, np.eye(count)),
         recession=recession,
+        kind=CheckedProfile,
         converged=converged and bool(weights.any()),
         whole=lambda: Laplace(
             ClusteredRows.of(problem, clusters, plain.back, all_weights), structure, top
@@ -113,10 +114,8 @@ def solve_mixed(problem: Problem, terms: tuple[Effects, ...], nodes: int) -> Mix
 
 def climb(likelihood: Laplace, beta: Floats) -> tuple[Floats, float, bool]:
     """The point that the ascent from some coefficients reaches, its value, and if it converged."""
-    structure = likelihood.structure
-    identity = np.eye(len(structure.back))[structure.free]
     for size in _START * 0.5 ** np.arange(10):  # under some links, large effects have no mode
-        start = np.append(beta, size * identity)
+        start = np.append(beta, size * likelihood.identity)
         if np.isfinite(likelihood.gradient(start)[0]):
             break
 

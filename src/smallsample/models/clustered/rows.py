@@ -69,7 +69,7 @@ class ClusteredRows:
     @cached_property
     def unit(self) -> float:
         """A moderate change of the linear predictor, which may have the units of the response."""
-        if not self.family.link.has_units:
+        if not (self.family.link.has_units and self.weights.any()):
             return 1.0
         mean = np.average(self.family.starting_mean(self.y, self.weights), weights=self.weights)
         return float(np.abs(self.family.link.function(np.asarray(mean)))) / 4

@@ -31,14 +31,11 @@ Sums are compared through a linear 64-bit hash, and an exchange is checked exact
 made; a collision could only waste a move.
 """
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from smallsample.core.types import Floats, Ints
+from smallsample.numerics.compiled import compiled
 
 LARGEST_BLOCK = 36
 _GROWTH_CHANCE = 0.1  # of a block taking four more units, again and again: rare, long moves
@@ -46,17 +43,9 @@ _PATH_BITS, _REDRAW_CHANCE = 4, 0.25  # a cluster that is redrawn chooses among 
 _NEGLIGIBLE = 20.0  # a law this far behind on the log scale is not worth an exponential
 
 Hashes = NDArray[np.uint64]
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def _compiled(function: _Function) -> _Function:
-    try:
-        return cast(_Function, njit(cache=True, nogil=True)(function))
-    except RuntimeError:  # Numba has no folder to write to, so each process compiles anew
-        return cast(_Function, njit(nogil=True)(function))
-
-
-@_compiled
+@compiled
 def run_sweeps(
     state: Ints,
     starts: Ints,
@@ -187,7 +176,7 @@ def run_sweeps(
     return exchanged, differing, work
 
 
-@_compiled
+@compiled
 def _draw_paths(
     starts: Ints,
     source: Ints,
@@ -209,7 +198,7 @@ def _draw_paths(
             changes[path] += hashes[option] - hashes[paths[0, unit]]
 
 
-@_compiled
+@compiled
 def _pick_law(
     tilts: Floats, log_shares: Floats, statistic: Ints, running: Floats, rng: np.random.Generator
 ) -> int:
@@ -230,7 +219,7 @@ def _pick_law(
     return law
 
 
-@_compiled
+@compiled
 def _accepts(
     lean: float,
     firsts: Ints,
@@ -249,7 +238,7 @@ def _accepts(
     return bool(lean * gain >= 0 or rng.random() < np.exp(lean * gain))
 
 
-@_compiled
+@compiled
 def _pick_subset(
     change: Hashes,
     length: int,
@@ -271,7 +260,7 @@ def _pick_subset(
     return _pick_match(left, right, split, length - split, keys, counts, rng)
 
 
-@_compiled
+@compiled
 def _pick_match(
     left: Hashes,
     right: Hashes,
@@ -310,7 +299,7 @@ def _pick_match(
     return lower | (upper << split)
 
 
-@_compiled
+@compiled
 def _find(key: np.uint64, keys: Hashes, counts: NDArray[np.int32], bits: int) -> int:
     """The slot of an open-addressed table that holds this key, or the empty one that would."""
     mixed = (key ^ (key >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
@@ -320,7 +309,7 @@ def _find(key: np.uint64, keys: Hashes, counts: NDArray[np.int32], bits: int) ->
     return slot  # type: ignore[return-value]
 
 
-@_compiled
+@compiled
 def _exchange(
     firsts: Ints,
     size: int,
@@ -352,14 +341,14 @@ def _exchange(
     return size
 
 
-@_compiled
+@compiled
 def _shuffle(units: Ints, size: int, rng: np.random.Generator) -> None:
     for place in range(size - 1, 0, -1):
         partner = int(rng.random() * (place + 1))
         units[place], units[partner] = units[partner], units[place]
 
 
-@_compiled
+@compiled
 def _gather_families(units: Ints, size: int, family: Ints, tally: Ints, spare: Ints) -> None:
     """Bring each family's units together, families in the order of their first unit."""
     for place in range(size):

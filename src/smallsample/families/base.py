@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import abc
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from smallsample.errors import InputError
 from smallsample.families.links import LINKS, Link
 from smallsample.families.response import Outcome, numeric_outcome, refuse
 from smallsample.formula import Design
+
+_HELD = re.compile(r"(.+)\((\d*\.?\d+(?:e[-+]?\d+)?)\)")
 
 
 class Pointwise(NamedTuple):
@@ -94,6 +97,9 @@ class Family(abc.ABC):
         "For finite estimates use glm() with method='firth' or 'cauchy'."
     )
 
+    def __init_subclass__(cls) -> None:
+        known_families.cache_clear()
+
     @abc.abstractmethod
     def variance(self, mean: Floats) -> Floats:
         """The variance function."""
@@ -127,7 +133,7 @@ class Family(abc.ABC):
         ratio = "risk ratio" if self.binary else "rate ratio" if self.discrete else "ratio of means"
         return {"logit": "odds ratio", "cloglog": "hazard ratio", "log": ratio}.get(self.link.name)
 
-    @property
+    @cached_property
     def canonical(self) -> bool:
         """Whether observed and expected information are the same."""
         return self.link.name == self.canonical_link
@@ -250,7 +256,8 @@ class Family(abc.ABC):
         return np.asarray((y == high) * 1.0 - (y == low))
 
 
-def known_families() -> dict[str, type[Family]]:
+@cache
+def known_families() -> Mapping[str, type[Family]]:
     """Every subclass of :class:`Family` under its name, wherever it was defined."""
     kinds = Family.__subclasses__()
     for kind in kinds:
@@ -263,7 +270,7 @@ def get_family(family: str, link: str | None = None) -> Family:
 
     A positive number in brackets, as in ``"negative-binomial(2)"``, holds the family's parameter.
     """
-    held = re.fullmatch(r"(.+)\((\d*\.?\d+(?:e[-+]?\d+)?)\)", str(family))
+    held = _HELD.fullmatch(str(family))
     if held and float(held[2]) > 0:
         return get_family(held[1], link).held_at(float(held[2]))
     known = known_families()

@@ -18,6 +18,7 @@ from smallsample.formula import Design
 PROPORTION_SLACK = 1e-3
 # Below this logit, one minus the probability keeps 11 digits.
 _MODERATE = 10.0
+_ONE = np.ones(())  # NumPy converts a Python number on every use
 
 
 class Binomial(Family):
@@ -96,7 +97,7 @@ class Binomial(Family):
                 f"I({name} == {levels[-1]!r})."
             )
         between = (values != 0) & (values != 1)
-        if not between.any():
+        if not np.count_nonzero(between):
             return Outcome(name, values, weights, np.ones(len(values)))
         refuse(
             design,
@@ -129,11 +130,11 @@ def _from_counts(design: Design, name: str, values: Floats, weights: Floats) -> 
 
 
 def _logit(eta: Floats, y: Floats) -> Pointwise:
-    if not eta.max(initial=0.0) < _MODERATE:
+    if not (eta.size and eta.item(eta.argmax()) < _MODERATE):
         return _extreme_logit(eta, y)
     mean = np.exp(eta)
-    rest = mean + 1.0
-    np.divide(1.0, rest, out=rest)
+    rest = mean + _ONE
+    np.reciprocal(rest, rest)
     mean *= rest
     loglik, bend = y * eta, rest - mean
     loglik += np.log(rest)

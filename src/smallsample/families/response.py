@@ -29,7 +29,7 @@ class Outcome:
     fractional: str | None = None
 
     def __post_init__(self) -> None:
-        if not self.weights.any():
+        if not np.count_nonzero(self.weights):
             raise DataError("No rows are left to fit: every row has a weight of 0 or no trials.")
 
     def whole(self) -> Self:
@@ -64,9 +64,10 @@ def response_of(design: Design) -> tuple[Response, Floats]:
     """A design's response, and its prior weights."""
     if design.response is None:
         raise FormulaError("The formula has no response: write it as 'y ~ x'.")
-    weights = np.ones(len(design.rows)) if design.weights is None else design.weights
-    refuse(design, weights < 0, weights, "Weights cannot be negative")
-    return design.response, weights
+    if design.weights is None:
+        return design.response, np.ones(len(design.rows))
+    refuse(design, design.weights < 0, design.weights, "Weights cannot be negative")
+    return design.response, design.weights
 
 
 def numeric_outcome(design: Design, family: str) -> Outcome:
@@ -92,7 +93,7 @@ def check_counts(design: Design, name: str, counts: Floats) -> str | None:
 
 def breach(design: Design, wrong: Bools, values: Floats, rule: str, remedy: str = "") -> str | None:
     """A message that names the first row that breaks a rule, if any does."""
-    if not wrong.any():
+    if not np.count_nonzero(wrong):
         return None
     first = int(np.argmax(wrong))
     return f"{rule}, but row {design.rows[first] + 1} gives {values[first]:.10g}.{remedy}"

@@ -2,17 +2,22 @@
 
 from collections.abc import Callable
 from functools import cache, partial
+from math import log
 
 import numpy as np
 from scipy.linalg import lapack
 
 from smallsample.core.types import Floats
 
+_FEW_CELLS, _MANY, _NARROW = 1500, 48, 12
+
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
     """Each matrix, or one shared matrix, times each vector."""
     if matrices.ndim == 2:
         return vectors @ matrices.T
+    if len(matrices) == 1 == len(vectors):
+        return np.asarray(vectors.dot(matrices[0].T))
     return dot(matrices, vectors[:, None])
 
 
@@ -31,6 +36,14 @@ def invert(matrices: Floats) -> Floats:
         return inverses
 
 
+def invert_triangle(triangles: Floats) -> Floats:
+    """The inverse of an upper triangular matrix, or of each in a stack; NaN if it is singular."""
+    if triangles.ndim > 2 or not triangles.size:
+        return invert(triangles)
+    inverse, failed = lapack.dtrtri(triangles)
+    return np.asarray(inverse * np.nan if failed else inverse)
+
+
 def absolute_inverse(matrices: Floats) -> Floats:
     """Inverses of symmetric matrices with each eigenvalue made positive; NaN if not finite."""
     finite = np.isfinite(matrices).all(axis=(1, 2), keepdims=True)
@@ -39,15 +52,17 @@ def absolute_inverse(matrices: Floats) -> Floats:
     return np.where(finite, (axes / sizes[:, None]) @ axes.swapaxes(1, 2), np.nan)
 
 
+def inverse_if_definite(matrix: Floats) -> Floats | None:
+    """The inverse of one symmetric matrix; None unless it is positive definite."""
+    _, inverse, failed = lapack.dposv(matrix, _identity(len(matrix)))
+    return None if failed else np.asarray(inverse.T)
+
+
 def definite_inverse(matrices: Floats) -> Floats:
     """``invert_definite`` where the determinants are not needed."""
-    if len(matrices) == 1 or _worth_sweeping(matrices):
-        return invert_definite(matrices)[0]
-    return invert(matrices)
-
-
-def _worth_sweeping(matrices: Floats) -> bool:
-    return bool(len(matrices) >= 24 + matrices.shape[1] ** 2 // 8)
+    if len(matrices) == 1 and (inverse := inverse_if_definite(matrices[0])) is not None:
+        return inverse[None]
+    return invert(matrices) if matrices.size < _FEW_CELLS else invert_definite(matrices)[0]
 
 
 def invert_definite(matrices: Floats) -> tuple[Floats, Floats]:
@@ -56,14 +71,28 @@ def invert_definite(matrices: Floats) -> tuple[Floats, Floats]:
     if batch == 1:  # LAPACK gives both in one call, without the overhead of a stack
         factor, inverse, failed = lapack.dposv(matrices[0], _identity(width))
         if not failed:
-            return inverse.T[None], 2 * np.log(factor.diagonal()).sum(keepdims=True)
-    if not _worth_sweeping(matrices):
+            return inverse.T[None], np.array([2 * sum(map(log, factor.diagonal().tolist()))])
+    if batch >= _MANY and width <= _NARROW:
+        return _sweep(matrices)
+    try:
+        factors = np.ascontiguousarray(np.linalg.cholesky(matrices))
+    except np.linalg.LinAlgError:
         sign, log_determinant = np.linalg.slogdet(matrices)
         return invert(matrices), np.where(sign > 0, log_determinant, np.nan)
-    # Many small matrices: sweep them all together, one pivot at a time.
+    log_determinant, upper = (
+        2 * np.log(factors.diagonal(0, 1, 2)).sum(axis=1),
+        factors.swapaxes(1, 2),
+    )
+    for factor in upper if width else ():
+        lapack.dtrtri(factor, 0, 0, 1)  # inverts it in place
+    return upper @ factors, log_determinant
+
+
+def _sweep(matrices: Floats) -> tuple[Floats, Floats]:
+    """Sweep many small matrices all together, one pivot at a time."""
     work = matrices.transpose(1, 2, 0).copy()
-    pivots = np.empty((width, batch))
-    for index in range(width):
+    pivots = np.empty(work.shape[1:])
+    for index in range(len(work)):
         pivots[index] = work[index, index]
         row = work[index] / pivots[index]
         work -= work[index][:, None] * row

@@ -127,7 +127,7 @@ class LinearRoot(Statistic):
         surface, wald = self.surface, super().at(value)
         rows = self.parameter.gradient(surface.maximum)
         wanted = dot(rows, surface.maximum) + value - self.estimate
-        maxima = self._joint(rows, wanted, surface.top).values
+        maxima = self._joint(rows, wanted, 0.0).values
         for k in np.flatnonzero(np.isnan(maxima) & np.isfinite(wald)).tolist():
             maxima[k] = surface.profile(k).maxima(rows[k, None], wanted[k, None])[0]
         roots = np.sqrt(2 * np.maximum(surface.top - maxima, 0))
@@ -140,15 +140,15 @@ class LinearRoot(Statistic):
         unit = unit / np.linalg.norm(unit, axis=1, keepdims=True)
         for root, limit in zip(roots, limits, strict=True):
             rows, needed = -np.copysign(1, root)[:, None] * unit, np.abs(root) >= SMALLEST_ROOT
-            points = self._joint(rows, np.nan * root, surface.top - root**2 / 2).points
+            points = self._joint(rows, np.nan * root, root).points
             for k in np.flatnonzero(needed & ~(dot(rows, points - surface.maximum) > 0)).tolist():
                 start = surface.maximum[k, None]
                 points[k] = surface.profile(k).bracket(rows[k, None], start, abs(root[k]))[0]
             limit[needed] = self.parameter.values(points)[needed]
         return limits
 
-    def _joint(self, rows: Floats, wanted: Floats, levels: Floats) -> Maxima:
+    def _joint(self, rows: Floats, wanted: Floats, roots: Floats | float) -> Maxima:
         own = self.surface
         if not len(rows):
             return Maxima.unknown(*rows.shape)
-        return joint_newton(own.likelihood, own.maximum, own.state, rows, wanted, levels)
+        return joint_newton(own.likelihood, own.maximum, own.state, rows, wanted, own.top, roots)

@@ -6,6 +6,7 @@ correlation between them. A unit step changes the linear predictor by 1 in root 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -13,7 +14,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from smallsample.core.types import Floats, Ints
-from smallsample.numerics.stacks import apply, invert
+from smallsample.numerics.stacks import apply, invert_triangle
 
 _BLOCK_CELLS = 1 << 17
 _MOST_PAIR_CELLS = 1 << 23
@@ -47,17 +48,19 @@ class Basis:
         triangle = _quick_triangle(matrix, prior) if weights is None else None
         if triangle is None:
             triangle = _stable_triangle(matrix, weights, prior)
-        forward = triangle / (
-            unit * np.sqrt(matrix.shape[-2] if weights is None else weights.sum())
+        total = matrix.shape[-2] if weights is None else weights.sum()
+        forward = triangle / (unit * math.sqrt(total))
+        back = invert_triangle(forward)
+        # Each column is contiguous, which suits the products with weights.
+        return cls(
+            (back.swapaxes(-1, -2) @ matrix.swapaxes(-1, -2)).swapaxes(-1, -2), back, forward
         )
-        back = invert(forward)
-        return cls(matrix @ back, back, forward)
 
     def detached(self) -> Basis:
         """The same basis, without any large working storage that this one holds."""
         return self if self._outer is not None else Basis(self.columns, self.back, self.forward)
 
-    @property
+    @cached_property
     def shared(self) -> bool:
         """Whether one matrix serves every problem."""
         return self.columns.ndim == 2
@@ -70,17 +73,17 @@ class Basis:
 
     def times(self, points: Floats) -> Floats:
         """X b for each problem: (B, p) to (B, n)."""
-        return points @ self.columns.T if self.shared else apply(self.columns, points)
+        return points.dot(self.columns.T) if self.shared else apply(self.columns, points)
 
     def project(self, values: Floats) -> Floats:
         """X' u for each problem: (B, n) to (B, p)."""
-        return values @ self.columns if self.shared else (values[:, None] @ self.columns)[:, 0]
+        return values.dot(self.columns) if self.shared else (values[:, None] @ self.columns)[:, 0]
 
     def gram(self, weights: Floats) -> Floats:
         """X' diag(w) X for each problem: (B, n) to (B, p, p)."""
-        count, width = self.columns.shape[-2:]
         if self._outer is not None:
-            return (weights @ self._outer).reshape(-1, width, width)
+            return np.asarray(weights.dot(self._outer).reshape(self._stack))
+        count, width = self.columns.shape[-2:]
         if self._use_pairs(len(weights)):
             return (weights @ self._pairs.T).take(_triangle(width)[2], axis=1)
         total = np.zeros((len(weights), width, width))
@@ -91,17 +94,32 @@ class Basis:
 
     def quadratic(self, matrices: Floats) -> Floats:
         """x' V x for each row x and each problem's symmetric V: (B, p, p) to (B, n)."""
-        count, width = self.columns.shape[-2:]
         if self._outer is not None:
-            return matrices.reshape(-1, width * width) @ self._outer.T
+            return np.asarray(matrices.reshape(len(matrices), -1).dot(self._outer.T))
+        count, width = self.columns.shape[-2:]
         if self._use_pairs(len(matrices)):
             first, second, _, multiplicity = _triangle(width)
             return (matrices[:, first, second] * multiplicity) @ self._pairs
         result = np.empty((len(matrices), count))
         for rows in _blocks(count, len(matrices) * width):
-            block = self.columns[..., rows, :]
-            result[:, rows] = np.einsum("...j,...j->...", block @ matrices, block)
+            block = self.columns[..., rows, :].swapaxes(-1, -2)
+            np.einsum("...ji,...ji->...i", matrices @ block, block, out=result[:, rows])
         return result
+
+    def squared_products(self, factors: Floats, matrices: Floats, fuller: Basis) -> Floats:
+        """The sum over pairs of rows of u v (x' V z)**2 x z', where u and v are their factors.
+
+        In x' V z, the rows are those of ``fuller``.
+        """
+        if len(factors) == 1 and fuller is self and self._outer is not None:  # from third moments
+            width = self.columns.shape[1]
+            moments = (self.columns.T * factors).dot(self._outer).reshape(-1, width)
+            each = moments.dot(matrices[0]).reshape(width, width, width)
+            turned = each.transpose(2, 1, 0).reshape(-1, width)
+            return np.asarray(each.reshape(width, -1).dot(turned)[None])
+        products = fuller.columns @ matrices @ fuller.columns.swapaxes(-1, -2)
+        scaled = factors[:, :, None] * self.columns
+        return scaled.swapaxes(1, 2) @ (products**2 @ scaled)
 
     def _use_pairs(self, batch: int) -> bool:
         # With the products of all pairs of columns at hand, a whole batch is one matrix product.
@@ -113,7 +131,12 @@ class Basis:
         """Each row's outer product, flattened, if that is small; it needs no unpacking."""
         if not self.shared or self.columns.size * self.columns.shape[1] > _MOST_OUTER_CELLS:
             return None
-        return (self.columns[:, :, None] * self.columns[:, None]).reshape(len(self.columns), -1)
+        rows = self.columns.T
+        return (rows[:, None] * rows).reshape(-1, len(self.columns)).T
+
+    @cached_property
+    def _stack(self) -> tuple[int, int, int]:
+        return -1, self.columns.shape[1], self.columns.shape[1]
 
     @cached_property
     def _pairs(self) -> Floats:
@@ -130,9 +153,10 @@ def _quick_triangle(matrix: Floats, prior: Floats | None) -> Floats | None:
     """R from the cross-product, which squares the condition number; None if that is large."""
     if matrix.ndim > 2:
         return None
-    product = matrix.T @ matrix if prior is None else matrix.T @ matrix + prior.T @ prior
+    product = matrix.T.dot(matrix) if prior is None else matrix.T.dot(matrix) + prior.T.dot(prior)
     triangle, failed = lapack.dpotrf(product)
-    sound = not failed and (triangle.diagonal() ** 2 > 1e-4 * product.diagonal()).all()
+    pairs = zip(triangle.diagonal().tolist(), product.diagonal().tolist(), strict=True)
+    sound = not failed and all(root * root > 1e-4 * square for root, square in pairs)
     return np.asarray(triangle) if sound else None
 
 

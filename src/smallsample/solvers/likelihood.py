@@ -11,13 +11,19 @@ import numpy as np
 
 from smallsample.core.types import Floats, Ints
 from smallsample.families import Family, Pointwise
-from smallsample.numerics.stacks import apply, definite_inverse, invert_definite
+from smallsample.numerics.stacks import (
+    apply,
+    definite_inverse,
+    inverse_if_definite,
+    invert_definite,
+)
 from smallsample.solvers.basis import Basis
 from smallsample.solvers.bounds import Bounds
 from smallsample.solvers.objective import Objective, State
 
 _MOST_CELLS = 1 << 19
 _MOST_ROWS_FOR_HESSIAN = 150
+_MOST_HESSIAN_WORK = 1 << 15
 # Up to this leverage a case, the plain information is as good a curvature as the augmented one.
 _SMALL_LEVERAGE = 0.3
 
@@ -51,8 +57,8 @@ class Likelihood(Objective):
         prior: Floats | None = None,
     ) -> Likelihood:
         """The likelihood for a matrix that has full rank, if need be with the rows of ``prior``."""
-        weights = None if weights is None or (weights == 1).all() else weights
-        offset = None if offset is None or not offset.any() else offset
+        weights = weights if weights is not None and np.count_nonzero(weights != 1) else None
+        offset = offset if offset is not None and np.count_nonzero(offset) else None
         typical = weights if weights is None or weights.ndim == 1 else weights.mean(axis=0)
         unit = 1.0
         if family.link.has_units and not family.quadratic:
@@ -139,50 +145,68 @@ class Likelihood(Objective):
             return points
         return self.bounds.inside(points, np.broadcast_to(np.eye(points.shape[1]), inverse.shape))
 
-    def evaluate(self, points: Floats) -> State:
-        cells = len(points) * self.basis.columns.shape[-2]
-        if cells <= _MOST_CELLS or len(points) == 1:
-            return self._evaluate(points)
+    def evaluate(self, points: Floats, *, augmented: bool = False) -> State:
+        """With ``augmented``, the curvature is the information with the penalty's cases added."""
+        if len(points) == 1 or (cells := len(points) * self.basis.columns.shape[-2]) <= _MOST_CELLS:
+            return self._evaluate(points, augmented)
         step = math.ceil(len(points) / math.ceil(cells / _MOST_CELLS))
         parts = [slice(start, start + step) for start in range(0, len(points), step)]
-        states = [self.select(part)._evaluate(points[part]) for part in parts]
+        states = [self.select(part)._evaluate(points[part], augmented) for part in parts]
         return State(*map(np.concatenate, zip(*states, strict=True)))
 
-    def _evaluate(self, points: Floats) -> State:
-        eta, family = self.predictor(points), self.family
-        rows = family.pointwise(eta, self.y)
-        value = self.weighted(rows.loglik).sum(axis=1)
+    def _evaluate(self, points: Floats, augmented: bool) -> State:
+        eta, family, basis, weights = self.predictor(points), self.family, self.basis, self.weights
+        value, score, _, observed, _ = rows = family.pointwise(eta, self.y)
+        if weights is not None:
+            value, score, observed = value * weights, score * weights, observed * weights
+        value = np.add.reduce(value, 1)
         if self.bounds is not None:
             value[self.bounds.slack(points).min(axis=1) <= 0] = -np.inf
-        score, observed = self.weighted(rows.score), self.weighted(rows.observed)
-        curvature = self.basis.gram(observed)
-        if family.concave:
+        curvature = basis.gram(observed)
+        if not family.concave:
+            value, _, curvature, inverse, _ = State.of(value, score, curvature)
+        elif self.tau:
             inverse, log_determinant = invert_definite(curvature)
         else:
-            value, _, curvature, inverse, _ = State.of(value, score, curvature)
+            inverse = definite_inverse(curvature)
         if not self.tau:
-            return State(value, self.basis.project(score), curvature, inverse, np.zeros(len(value)))
+            return State(value, basis.project(score), curvature, inverse, np.zeros(len(value)))
         # The penalty's gradient is tau X' (h s), with h the leverages and s the slope of the
         # logarithm of each row's information (Firth 1993).
-        fuller, spread = self.penalty_basis or self.basis, inverse
-        if self.penalty_basis is not None or not family.canonical:
+        fuller, spread = self.penalty_basis or basis, inverse
+        if fuller is not basis or not family.canonical:
             spread, log_determinant = invert_definite(fuller.gram(self.weighted(rows.expected)))
-        case_leverage = fuller.quadratic(spread)
-        case_leverage *= rows.expected
-        adjustment = self.weighted(case_leverage) * family.information_slope(eta, rows)
-        adjustment *= self.tau
-        adjustment += score
-        leverage = case_leverage.max(axis=1)
-        high = (leverage > _SMALL_LEVERAGE).nonzero()[0]
-        if high.size and family.binary and family.concave:
-            # Each row also carries 2 tau h further cases, half of them events. The information
-            # of these augmented data bounds minus the Hessian from above, and equals it in a
-            # saturated model, where the plain information would overshoot.
-            augmented = observed[high] * (1 + 2 * self.tau * case_leverage[high])
-            curvature[high] = self.basis.select(high).gram(augmented)
-            inverse[high] = definite_inverse(curvature[high])
         value += self.tau * log_determinant
-        return State(value, self.basis.project(adjustment), curvature, inverse, leverage)
+        cases = fuller.quadratic(spread)
+        cases *= rows.expected
+        leverage = np.maximum.reduce(cases, 1)
+        cases *= self.tau
+        adjustment = self.weighted(cases) * family.information_slope(eta, rows)
+        adjustment += score
+        gradient = basis.project(adjustment)
+        # Each row also carries 2 tau h further cases, half of them events. The information of
+        # these augmented data bounds minus the Hessian from above, and equals it in a saturated
+        # model, where the plain information would overshoot.
+        if augmented:
+            curvature = basis.gram(observed + (observed + observed) * cases)
+            inverse = definite_inverse(curvature)
+        elif len(points) == 1 and leverage[0] <= _SMALL_LEVERAGE:
+            if self._small and inverse[0].dot(gradient[0]).dot(gradient[0]) < 1:  # near the maximum
+                exact = self._hessian(eta, rows, cases, spread)
+                if (sharper := inverse_if_definite(exact[0])) is not None:
+                    curvature, inverse = exact, sharper[None]
+        elif family.binary and family.concave and np.count_nonzero(leverage > _SMALL_LEVERAGE):
+            high = (leverage > _SMALL_LEVERAGE).nonzero()[0]
+            curvature[high] = basis.select(high).gram(observed[high] * (1 + 2 * cases[high]))
+            inverse[high] = definite_inverse(curvature[high])
+        return State(value, gradient, curvature, inverse, leverage)
+
+    @cached_property
+    def _small(self) -> bool:
+        """Whether the exact Hessian of one problem costs less than the steps that it saves."""
+        columns = self.basis.columns
+        plain = self.family.canonical and self.basis.shared and self.penalty_basis is None
+        return plain and columns.size * columns.shape[-1] ** 2 <= _MOST_HESSIAN_WORK
 
     def exact_curvature(self, points: Floats) -> Floats | None:
         fuller, count = self.penalty_basis or self.basis, self.basis.columns.shape[-2]
@@ -191,29 +215,21 @@ class Likelihood(Objective):
             return None
         eta = self.predictor(points)
         rows = self.family.pointwise(eta, self.y)
-        weights, columns = self.weighted(rows.observed), fuller.columns
-        products = columns @ definite_inverse(fuller.gram(weights)) @ columns.swapaxes(-1, -2)
-        second = rows.bend**2 + self.family.link.bend_slope(eta)
-        own = self.basis.gram(weights * (1 - self.tau * np.einsum("bii->bi", products) * second))
-        slopes = (weights * rows.bend)[:, :, None] * self.basis.columns
-        return own + self.tau * slopes.swapaxes(1, 2) @ (products**2 @ slopes)
+        spread = definite_inverse(fuller.gram(self.weighted(rows.expected)))
+        return self._hessian(eta, rows, self.tau * rows.expected * fuller.quadratic(spread), spread)
+
+    def _hessian(self, eta: Floats, rows: Pointwise, cases: Floats, spread: Floats) -> Floats:
+        """Minus the Hessian under a canonical link; ``cases`` is tau times each case's leverage."""
+        second = rows.bend * rows.bend + self.family.link.bend_slope(eta)
+        own = self.basis.gram(self.weighted(rows.expected - cases * second))
+        slopes, fuller = self.weighted(rows.expected * rows.bend), self.penalty_basis or self.basis
+        return own + self.tau * self.basis.squared_products(slopes, spread, fuller)
 
     def penalty_shift(self) -> Floats:
         """What to add to the objective for the penalty in the caller's own coordinates."""
-        diagonal = np.diagonal((self.penalty_basis or self.basis).forward, axis1=-2, axis2=-1)
-        return np.asarray(2 * self.tau * np.log(np.abs(diagonal)).sum(axis=-1))
+        diagonal = (self.penalty_basis or self.basis).forward.diagonal(0, -2, -1)
+        return np.asarray(2 * self.tau * np.add.reduce(np.log(np.abs(diagonal)), -1))
 
-    def covariance(self, points: Floats, *, augmented: bool = False) -> Floats:
-        """The inverse expected information; ``augmented`` adds the penalty's cases, as logistf."""
-        if augmented:
-            return self.augmented_covariance(points)[0]
+    def covariance(self, points: Floats) -> Floats:
+        """The inverse expected information."""
         return definite_inverse(self.basis.gram(self.weighted(self.pointwise(points).expected)))
-
-    def augmented_covariance(self, points: Floats) -> tuple[Floats, Floats]:
-        """The covariance with the penalty's cases added, and the leverage (B, n) of each case."""
-        expected, fuller = self.pointwise(points).expected, self.penalty_basis or self.basis
-        information = self.weighted(expected)
-        leverages = fuller.quadratic(definite_inverse(fuller.gram(information)))
-        leverages *= expected
-        information = information + 2 * self.tau * information * leverages
-        return definite_inverse(self.basis.gram(information)), leverages

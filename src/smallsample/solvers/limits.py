@@ -19,8 +19,7 @@ from smallsample.solvers.objective import Objective, State
 LEAST_GAIN = 1e-13
 """A restricted fit stops when its objective can rise by no more than this."""
 
-# The error that remains in a limit or in the objective is of the order of this squared step.
-_SQUARED_STEP = 1e-9
+_ERROR = 1e-8  # of the objective, or of its fall from the maximum if that is below 1
 _MOST_JOINT_STEPS = 25
 _MOST_BRACKET_STEPS = 150
 _ASTRAY = 1e4
@@ -62,7 +61,7 @@ def batch_limits(objective: Objective, points: Floats, rows: Floats, alpha: floa
     free, limits = np.full(len(points), np.nan), []
     for row in np.concatenate([-rows, rows]):
         unit = np.tile(row / np.linalg.norm(row), (len(points), 1))
-        ends = joint_newton(objective, points, state, unit, free, state.value - root**2 / 2).points
+        ends = joint_newton(objective, points, state, unit, free, state.value, root).points
         rest = np.flatnonzero(~(dot(unit, ends - points) > 0))
         ends[rest] = bracket_limits(
             objective.select(rest),
@@ -77,40 +76,51 @@ def batch_limits(objective: Objective, points: Floats, rows: Floats, alpha: floa
 
 
 def joint_newton(
-    objective: Objective, points: Floats, state: State, rows: Floats, wanted: Floats, levels: Floats
+    objective: Objective,
+    points: Floats,
+    state: State,
+    rows: Floats,
+    wanted: Floats,
+    tops: Floats,
+    roots: Floats | float,
 ) -> Maxima:
     """The points where the gradient is a multiple of each row.
 
-    The iteration starts from the maxima, ``points``, whose state is given. It brings each row's
-    linear function to its ``wanted`` value or, where that is NaN, raises the function until the
-    objective has fallen to its level.
+    The iteration starts from ``points``, whose state is given. It brings each row's linear function
+    to its ``wanted`` value or, where that is NaN, raises the function until the signed root of the
+    fall from the maximum, ``tops``, has risen to ``roots``.
     """
     batch = len(rows)
     found = Maxima.unknown(*rows.shape)
     active: Ints = np.arange(batch)
-    last, to_level = np.full(batch, np.inf), np.isnan(wanted)
+    to_level, levels = np.isnan(wanted), tops - roots * roots / 2
+    last = allowed = np.zeros(batch)
     for iteration in range(_MOST_JOINT_STEPS):
         ascent, along = apply(state.inverse, state.gradient), apply(state.inverse, rows)
         highest, spread = state.value + dot(ascent, state.gradient) / 2, dot(along, rows)
-        to_value = (wanted - dot(rows, points + ascent)) / spread
+        points = points + ascent
         # Where the quadratic model never reaches the level, climb without a pull.
-        pull = np.where(to_level, np.sqrt(2 * np.maximum(highest - levels, 0) / spread), to_value)
-        steps = ascent + pull[:, None] * along
-        size = dot(steps, state.gradient + pull[:, None] * rows)
-        points = points + steps
-        done = np.abs(size) < _SQUARED_STEP
-        going = ~done & (size < last * (0.7 if iteration > 4 else 4.0))
-        if not going.all():
+        pull = (wanted - dot(rows, points)) / spread
+        np.sqrt(2 * np.maximum(highest - levels, 0) / spread, out=pull, where=to_level)
+        points += pull[:, None] * along
+        size = np.abs(dot(ascent + pull[:, None] * along, state.gradient + pull[:, None] * rows))
+        if not iteration:
+            fall = np.abs(tops - highest + pull * pull * spread / 2)
+            last, allowed = size, _ERROR * np.minimum(2 * fall, 1) + 1e-16
+        # The error left in the objective is the squared step, times the rate at which steps shrink.
+        done = size * np.sqrt(np.fmin(size / last + 1e-4, 1)) < allowed
+        going = ~done & (size <= last * (0.7 if iteration > 4 else 4.0))
+        if np.count_nonzero(going) < len(going):
             done &= ~to_level | (pull > 0)
             settled = (points, highest - pull * pull * spread / 2, state.leverage)
             for whole, part in zip(found, settled, strict=True):
                 whole[active[done]] = part[done]
-            keep = np.flatnonzero(going)
+            keep = going.nonzero()[0]
             if not keep.size:
                 break
             active, points, rows, size = active[keep], points[keep], rows[keep], size[keep]
             wanted, to_level, levels = wanted[keep], to_level[keep], levels[keep]
-            objective = objective.select(keep)
+            objective, allowed = objective.select(keep), allowed[keep]
         state, last = objective.evaluate(points), size
     return found
 

@@ -36,10 +36,12 @@ _MOST_CELLS = 1 << 22
 _CHEAP_CELLS = 2000
 
 
-def profile_around(likelihood: Likelihood, point: Floats, *, search: bool = True) -> Profile:
+def profile_around(
+    likelihood: Likelihood, point: Floats, *, search: bool = True, augmented: bool = False
+) -> Profile:
     """The profile of a likelihood whose maximum is at ``point``."""
     with np.errstate(all="ignore"):
-        state = likelihood.evaluate(point[None])
+        state = likelihood.evaluate(point[None], augmented=augmented)
     kind = SearchingProfile if search and likelihood.tau else Profile
     cheap = likelihood.basis.columns.size <= _CHEAP_CELLS
     return kind(likelihood, likelihood.basis.back, point, float(state.value[0]), state, cheap)
@@ -70,7 +72,7 @@ class SearchingProfile(Profile):
 
     def recentred(self) -> Profile:
         profile = self
-        for _ in range(_ROUNDS):
+        for _ in range(_ROUNDS if self._high_leverage else 0):
             points, values = profile._local_maxima
             if not values.max() > profile.top + _HIGHER:
                 break
@@ -148,7 +150,7 @@ class SearchingProfile(Profile):
         """Whether the penalty can outweigh the likelihood's concavity around the estimate."""
         likelihood = self.objective
         assert self.state is not None
-        largest = (self.state.leverage if likelihood.weights is None else self._leverages).max()
+        largest = self.state.leverage[0] if likelihood.weights is None else self._leverages.max()
         if not largest > LEVERAGE_NEAR_SEPARATION:
             return False
         (least,) = searched_leverage(likelihood, self.point[None])

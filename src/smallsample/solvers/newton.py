@@ -15,7 +15,8 @@ from smallsample.solvers.objective import Objective, State
 STEP_TOLERANCE = 1e-10
 """A fit has converged when its next step is this small beside the linear predictor."""
 
-_PLAIN_STEPS = 20
+_PLAIN_STEPS, _TRUSTED_STEPS = 20, 4
+_FAR = np.array(1e-8)  # a step that promises this gain is not tested for being the last
 _SAFEGUARDED_STEPS = 500
 _FIRST_RADIUS = 4.0
 _SECANTS = 8
@@ -53,24 +54,30 @@ def finish(objective: Objective, solution: Solution, among: Bools | None = None)
 def plain_newton(objective: Objective, start: Floats) -> Solution:
     """Undamped Newton steps. A problem that fails is left at the best point it reached."""
     batch = len(start)
-    best = Solution(start.copy(), np.full(batch, -np.inf), np.zeros(batch, dtype=bool))
+    heights, last = np.full(batch, -np.inf), np.zeros(batch)
+    best = Solution(start.copy(), heights.copy(), np.zeros(batch, dtype=bool))
     active: Ints = np.arange(batch)
-    points, before, heights, last = start, start, best.values.copy(), np.zeros(batch)
+    points = before = start
     for iteration in range(1, _PLAIN_STEPS + 1):
         value, gradient, _, inverse, _ = objective.evaluate(points)
         steps = apply(inverse, gradient)
         uphill, gain = value > heights, dot(steps, gradient)
+        if iteration <= _TRUSTED_STEPS and np.count_nonzero(uphill & (gain > _FAR)) == len(points):
+            points, before, heights, last = points + steps, points, value, gain
+            continue
         if np.count_nonzero(uphill) < len(points):
             uphill = value > _less_rounding(heights)
         # This step will be taken, so what counts is the next, which shrinks as this one did.
         shrinkage = np.abs(gain / last)
-        done = negligible(steps, points, np.fmin(shrinkage + 1e-4, 1.0))
+        done = negligible(steps, points, np.fmin(shrinkage + 1e-6, 1.0))
         going = uphill > done
-        if iteration > 4 and objective.approximate:  # is the stand-in curvature good enough?
+        if iteration > _TRUSTED_STEPS and objective.approximate:  # is its curvature good enough?
             going &= shrinkage < 0.2
         keep = going.nonzero()[0][: batch if iteration < _PLAIN_STEPS else 0]
         if len(keep) < len(points):
             done &= uphill
+            if np.count_nonzero(done) == batch:
+                return Solution(points + steps, value, done)
             reached = np.where(done[:, None], points + steps, points)
             best.points[active] = np.where(uphill[:, None], reached, before)
             best.values[active], best.converged[active] = np.where(uphill, value, heights), done

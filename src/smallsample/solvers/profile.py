@@ -182,9 +182,9 @@ class Profile:
         count = len(rows)
         if self.state is None:
             return Maxima.unknown(*rows.shape)
-        same, levels = np.zeros(count, dtype=int), np.full(count, self.top - root * root / 2)
+        same, tops = np.zeros(count, dtype=int), np.full(count, self.top)
         points, state = self.point[None][same], self.state.select(same)
-        return joint_newton(self.objective.detached(), points, state, rows, wanted, levels)
+        return joint_newton(self.objective.detached(), points, state, rows, wanted, tops, root)
 
     @cached_property
     def _usual(self) -> Maxima | None:

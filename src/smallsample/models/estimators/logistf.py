@@ -26,7 +26,10 @@ class Logistf(Estimator):
     default_interval = "profile"
 
     def solve(self, sample: Sample) -> Solved:
-        return solve_penalised(sample.penalised(self.tau), len(sample), augmented=True)
+        likelihood = sample.penalised(self.tau)
+        points, _, converged = maximise(likelihood, likelihood.start(len(sample)))
+        covariances = likelihood.evaluate(points, augmented=True).inverse
+        return Solved(likelihood, points, covariances, converged)
 
     def solve_one(self, sample: Sample) -> Solved:
         likelihood = sample.penalised(self.tau)
@@ -43,12 +46,10 @@ class Logistf(Estimator):
         return self.tau
 
 
-def solve_penalised(
-    likelihood: Likelihood, batch: int, start: Floats | None = None, *, augmented: bool = False
-) -> Solved:
+def solve_penalised(likelihood: Likelihood, batch: int, start: Floats | None = None) -> Solved:
     """The first maximum of each penalised likelihood."""
     points, _, converged = maximise(likelihood, likelihood.start(batch) if start is None else start)
-    return Solved(likelihood, points, likelihood.covariance(points, augmented=augmented), converged)
+    return Solved(likelihood, points, likelihood.covariance(points), converged)
 
 
 def search_penalised(
@@ -56,7 +57,7 @@ def search_penalised(
 ) -> Solved:
     """Climb from ``start`` and, with ``search``, on to any higher maximum that is found."""
     found = maximise(likelihood, start)
-    first = profile_around(likelihood, found.points[0], search=search)
+    first = profile_around(likelihood, found.points[0], search=search, augmented=augmented)
     best = first.recentred()
     notes: tuple[str, ...] = ()
     if best.top > first.top and found.converged[0]:
@@ -66,5 +67,9 @@ def search_penalised(
             "the one nearest the usual start, where R may stop.",
         )
     point, converged = best.point[None], found.converged | (best.top > first.top)
-    covariances = likelihood.covariance(point, augmented=augmented)
+    if not augmented:
+        covariances = likelihood.covariance(point)
+    else:
+        state = best.state if best is first else None
+        covariances = (state or likelihood.evaluate(point, augmented=True)).inverse
     return Solved(likelihood, point, covariances, converged, profile=best, notes=notes)

@@ -38,7 +38,7 @@ class FirthFit(RatioTested, GeneralisedFit):
         strength = "" if self.tau == 0.5 else f" (tau = {self.tau:g})"
         return f"Firth's penalised logistic regression{strength}"
 
-    @property
+    @cached_property
     def estimator(self) -> Estimator:
         search = self.call.arguments.get("search", True)
         return get_estimator("logistf", tau=self.tau, search=search)
@@ -58,7 +58,7 @@ class FirthFit(RatioTested, GeneralisedFit):
 
     def _own_statistics(self) -> Floats:
         statistics = self.ratio_statistics(self.profiler.zero_maxima)
-        if np.isnan(statistics).any():
+        if np.count_nonzero(np.isnan(statistics)):
             warn(_FAILED_TESTS, ConvergenceWarning)
         return self.problem.widen(statistics)
 
@@ -156,7 +156,8 @@ def firth(
     options = {"weights": weights, "offset": offset} | firth_options(tau, terms_fit, search)
     call, design = record_model("firth", with_event(formula, data, event), data, **options)
     problem = firth_problem(design, options.get("terms_fit"))
-    solved = problem.solve(get_estimator("logistf", tau=tau, search=search))
+    estimator = get_estimator("logistf", tau=float(tau), search=search)
+    solved = problem.solve(estimator)
     profiler = solved.profile
     assert profiler is not None
     for note in solved.notes:
@@ -175,6 +176,7 @@ def firth(
         derived={
             "design": design,
             "problem": problem,
+            "estimator": estimator,
             "profiler": profiler,
             "response_family": problem.family,
         },

@@ -168,7 +168,7 @@ class Fit(Result):
 
     def labelled(self, values: Floats) -> pd.Series[float]:
         """One value a coefficient, under the coefficients' names."""
-        return pd.Series(values, index=self.params.index)
+        return pd.Series(np.array(values), self.params.index, copy=False)
 
     def conf_int(self, alpha: float = 0.05, method: str | None = None) -> pd.DataFrame:
         """Confidence limits, in columns ``lower`` and ``upper``.
@@ -221,7 +221,7 @@ class Fit(Result):
     def _failures(self, limits: Floats) -> list[str]:
         failed = [
             f"{self.params.index[row]} ({('lower', 'upper')[side]})"
-            for row, side in np.argwhere(np.isnan(limits))
+            for row, side in zip(*np.isnan(limits).nonzero(), strict=True)
             if not self.aliased[row]
         ]
         return [f"These profile limits were not found: {', '.join(failed)}."] if failed else []

@@ -99,7 +99,7 @@ class GeneralisedFit(Fit):
         return super().likelihood_ratios(names, values)
 
     def find_limits(self, alpha: float) -> Floats:
-        if self.objective and not (self.converged and self.dispersion > 0):
+        if not (self.converged and self.dispersion > 0) and self.objective:
             return np.full((len(self.params), 2), np.nan)
         profiler = self.profiler
         limit = self.limit if profiler.state is None else None

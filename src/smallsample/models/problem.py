@@ -38,7 +38,7 @@ class Problem:
         """Check the response and find the columns to fit. A prior can keep every column."""
         outcome = family.read_response(design)
         aliased = np.zeros(len(design.names), dtype=bool) if keep_aliased else design.aliased
-        if aliased.all():
+        if np.count_nonzero(aliased) == len(aliased):
             raise DataError("Every column of the model is zero, so there is nothing to estimate.")
         return cls(design, family, outcome, aliased)
 
@@ -61,7 +61,8 @@ class Problem:
     @cached_property
     def matrix(self) -> Floats:
         """The columns that are fitted."""
-        return self.design.matrix[:, ~self.aliased] if self.aliased.any() else self.design.matrix
+        matrix = self.design.matrix
+        return matrix[:, ~self.aliased] if np.count_nonzero(self.aliased) else matrix
 
     @cached_property
     def names(self) -> pd.Index[str]:
@@ -77,7 +78,7 @@ class Problem:
     def sample(self) -> Sample:
         """The arrays that an estimator takes."""
         outcome, design, fuller = self.outcome, self.design, None
-        intercept = int(np.argmin(design.assign)) if design.intercept else None
+        intercept = int(design.assign.argmin()) if design.intercept else None
         if self.held is not None:
             fuller = Basis.of(design.matrix[:, ~self.aliased | self.held], outcome.weights)
         parts = (self.matrix, outcome.y, outcome.weights, design.offset, self.family)
@@ -95,7 +96,7 @@ class Problem:
 
     def widen(self, values: Floats, *, square: bool = False) -> Floats:
         """Put NaN in the rows, and with ``square`` the columns, of aliased coefficients."""
-        if not self.aliased.any():
+        if not np.count_nonzero(self.aliased):
             return values
         wide = np.full((len(self.aliased), *values.shape[1:]), np.nan)
         wide[~self.aliased] = values

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 GLM_TOLERANCE = 1e-11
 """The tolerance that R's ``glm`` gives its QR decomposition."""
@@ -46,18 +47,13 @@ def _is_well_conditioned(
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
         for part in _blocks(matrix):
             block = matrix[part] if rows is None else matrix[part][rows[part]]
-            product += block.T @ block
-    squares = product.diagonal()
-    if width and not (squares.min() > 1e-250 and squares.max() < 1e250):
+            product += block.T.dot(block)
+    if not all(1e-250 < square < 1e250 for square in product.diagonal().tolist()):
         return False
     # The factorisation succeeds only if every eigenvalue of the scaled cross-product exceeds the
     # shift, and no relative squared residual is below the smallest eigenvalue.
-    product.flat[:: width + 1] *= 1 - _SAFE_EIGENVALUE - tolerance**2
-    try:
-        np.linalg.cholesky(product)
-    except np.linalg.LinAlgError:
-        return False
-    return True
+    product.ravel()[:: width + 1] *= 1 - _SAFE_EIGENVALUE - tolerance**2
+    return not width or not lapack.dpotrf(product)[1]
 
 
 def _triangle(matrix: NDArray[np.float64], rows: NDArray[np.bool_] | None) -> NDArray[np.float64]:

@@ -24,8 +24,9 @@ from smallsample.solvers.objective import Objective, State
 _MOST_CELLS = 1 << 19
 _MOST_ROWS_FOR_HESSIAN = 150
 _MOST_HESSIAN_WORK = 1 << 15
+_NEAR = 0.25  # the squared step, in standard errors, below which the exact Hessian is of use
 # Up to this leverage a case, the plain information is as good a curvature as the augmented one.
-_SMALL_LEVERAGE = 0.3
+SMALL_LEVERAGE = 0.3
 
 
 @dataclass(frozen=True)
@@ -71,13 +72,13 @@ class Likelihood(Objective):
 
     @cached_property
     def bounds(self) -> Bounds | None:
+        if self.family.predictor_range == (-math.inf, math.inf):
+            return None
         sides = [
             (side, end)
             for side, end in zip((-1, 1), self.family.predictor_range, strict=True)
             if math.isfinite(end)
         ]
-        if not sides:
-            return None
         columns = self.basis.columns
         offset = np.zeros(columns.shape[-2]) if self.offset is None else self.offset
         unit = np.sqrt(np.mean(columns**2))
@@ -190,13 +191,13 @@ class Likelihood(Objective):
         if augmented:
             curvature = basis.gram(observed + (observed + observed) * cases)
             inverse = definite_inverse(curvature)
-        elif len(points) == 1 and leverage[0] <= _SMALL_LEVERAGE:
-            if self._small and inverse[0].dot(gradient[0]).dot(gradient[0]) < 1:  # near the maximum
+        elif len(points) == 1 and leverage[0] <= SMALL_LEVERAGE:
+            if self._small and inverse[0].dot(gradient[0]).dot(gradient[0]) < _NEAR:
                 exact = self._hessian(eta, rows, cases, spread)
                 if (sharper := inverse_if_definite(exact[0])) is not None:
                     curvature, inverse = exact, sharper[None]
-        elif family.binary and family.concave and np.count_nonzero(leverage > _SMALL_LEVERAGE):
-            high = (leverage > _SMALL_LEVERAGE).nonzero()[0]
+        elif family.binary and family.concave and np.count_nonzero(leverage > SMALL_LEVERAGE):
+            high = (leverage > SMALL_LEVERAGE).nonzero()[0]
             curvature[high] = basis.select(high).gram(observed[high] * (1 + 2 * cases[high]))
             inverse[high] = definite_inverse(curvature[high])
         return State(value, gradient, curvature, inverse, leverage)

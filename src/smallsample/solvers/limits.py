@@ -35,11 +35,12 @@ class Maxima(NamedTuple):
     @classmethod
     def unknown(cls, batch: int, width: int) -> Maxima:
         """Maxima that have not been found."""
-        return cls(np.full((batch, width), np.nan), *np.full((2, batch), np.nan))
+        values = np.full(batch, np.nan)
+        return cls(np.full((batch, width), np.nan), values, values.copy())
 
     def part(self, which: Ints | slice) -> Maxima:
         """Some of the maxima."""
-        return Maxima(*(whole[which] for whole in self))
+        return Maxima(self.points[which], self.values[which], self.leverage[which])
 
     def raised(self, which: Ints, other: Maxima) -> Maxima:
         """These maxima, with those at ``which`` replaced wherever ``other`` is higher."""
@@ -90,31 +91,28 @@ def joint_newton(
     to its ``wanted`` value or, where that is NaN, raises the function until the signed root of the
     fall from the maximum, ``tops``, has risen to ``roots``.
     """
-    batch = len(rows)
     found = Maxima.unknown(*rows.shape)
-    active: Ints = np.arange(batch)
+    active: Ints = np.arange(len(rows))
     to_level, levels = np.isnan(wanted), tops - roots * roots / 2
-    last = allowed = np.zeros(batch)
     for iteration in range(_MOST_JOINT_STEPS):
         ascent, along = apply(state.inverse, state.gradient), apply(state.inverse, rows)
-        highest, spread = state.value + dot(ascent, state.gradient) / 2, dot(along, rows)
-        points = points + ascent
+        rise, spread, points = dot(ascent, state.gradient), dot(along, rows), points + ascent
         # Where the quadratic model never reaches the level, climb without a pull.
-        pull = (wanted - dot(rows, points)) / spread
-        np.sqrt(2 * np.maximum(highest - levels, 0) / spread, out=pull, where=to_level)
+        room = np.maximum(2 * (state.value - levels) + rise, 0)
+        pull = np.sqrt(room / spread, out=(wanted - dot(rows, points)) / spread, where=to_level)
         points += pull[:, None] * along
-        size = np.abs(dot(ascent + pull[:, None] * along, state.gradient + pull[:, None] * rows))
+        size = dot(ascent + pull[:, None] * along, state.gradient + pull[:, None] * rows)
+        values = state.value + (rise - pull * pull * spread) / 2
         if not iteration:
-            fall = np.abs(tops - highest + pull * pull * spread / 2)
-            last, allowed = size, _ERROR * np.minimum(2 * fall, 1) + 1e-16
+            last, allowed = size, _ERROR * np.minimum(2 * np.abs(tops - values), 1) + 1e-16
         # The error left in the objective is the squared step, times the rate at which steps shrink.
-        done = size * np.sqrt(np.fmin(size / last + 1e-4, 1)) < allowed
-        going = ~done & (size <= last * (0.7 if iteration > 4 else 4.0))
+        shrinkage = np.abs(size / last)
+        done = np.abs(size) * np.sqrt(np.fmin(shrinkage + 1e-4, 1)) < allowed
+        going = (shrinkage < (0.7 if iteration > 4 else 4.0)) > done
         if np.count_nonzero(going) < len(going):
-            done &= ~to_level | (pull > 0)
-            settled = (points, highest - pull * pull * spread / 2, state.leverage)
-            for whole, part in zip(found, settled, strict=True):
-                whole[active[done]] = part[done]
+            ended = (done & (~to_level | (pull > 0))).nonzero()[0]
+            for whole, part in zip(found, (points, values, state.leverage), strict=True):
+                whole[active[ended]] = part[ended]
             keep = going.nonzero()[0]
             if not keep.size:
                 break

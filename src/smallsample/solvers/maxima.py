@@ -13,12 +13,12 @@ from functools import cached_property
 
 import numpy as np
 
-from smallsample.core.types import Bools, Floats
+from smallsample.core.types import Bools, Floats, Ints
 from smallsample.numerics.stacks import apply, definite_inverse, dot
 from smallsample.solvers.likelihood import Likelihood
-from smallsample.solvers.limits import Maxima, critical_root
+from smallsample.solvers.limits import Maxima
 from smallsample.solvers.newton import maximise, plain_newton
-from smallsample.solvers.profile import USUAL_ALPHA, Profile
+from smallsample.solvers.profile import USUAL_ROOT, Profile
 from smallsample.solvers.starts import onto, promising_starts
 
 _HIGH_LEVERAGE = 0.5
@@ -82,7 +82,7 @@ class SearchingProfile(Profile):
         return profile
 
     def improve(self, rows: Floats, wanted: Floats, found: Maxima) -> Maxima:
-        doubtful = np.flatnonzero(self._doubtful(found))
+        doubtful = self._doubtful(found)
         if not doubtful.size:
             return found
         rows, wanted = rows[doubtful], wanted[doubtful]
@@ -99,7 +99,7 @@ class SearchingProfile(Profile):
     ) -> Floats:
         joint = joint or self.joint(rows, np.full(len(rows), np.nan), root)
         ends, level = super().ends(rows, root, joint=joint).copy(), self.top - root**2 / 2
-        rest = np.flatnonzero(self._doubtful(joint))
+        rest = self._doubtful(joint)
         points, values = self._local_maxima
         for point in points[1:][values[1:] > level]:  # the region can have several pieces
             beyond = np.flatnonzero(dot(rows, point - ends) > 0)
@@ -109,8 +109,8 @@ class SearchingProfile(Profile):
             higher = found.values > level + _HIGHER * 10
             rest = rest[higher]
             ends[rest] = self.bracket(rows[rest], found.points[higher], root)
-        if root == critical_root(USUAL_ALPHA):
-            self._known_ends.update(zip(map(_key, rows), ends, strict=True))
+        if root == USUAL_ROOT:
+            self._known_ends.update(zip(_keys(rows), ends, strict=True))
         return ends
 
     @cached_property
@@ -120,10 +120,11 @@ class SearchingProfile(Profile):
     def _usual_ends(self, rows: Floats) -> Floats:
         """The points (2, B, p) of the rows' lower and upper limits at the usual level."""
         both = np.concatenate([-rows, rows])
-        new = {_key(row): row for row in both if _key(row) not in self._known_ends}
+        keys = _keys(both)
+        new = {key: row for key, row in zip(keys, both, strict=True) if key not in self._known_ends}
         if new:
-            self.ends(np.array(list(new.values())), critical_root(USUAL_ALPHA))
-        return np.reshape([self._known_ends[_key(row)] for row in both], (2, *rows.shape))
+            self.ends(np.array(list(new.values())), USUAL_ROOT)
+        return np.reshape([self._known_ends[key] for key in keys], (2, *rows.shape))
 
     def _search(
         self, rows: Floats, wanted: Floats, known: Floats, further: Floats | None = None
@@ -137,9 +138,12 @@ class SearchingProfile(Profile):
             starts = np.concatenate([starts, onto(rows, wanted, further)])
         return self.best_of(starts, rows)
 
-    def _doubtful(self, found: Maxima) -> Bools:
-        high = (found.leverage > HIGH_RESTRICTED_LEVERAGE) & self.objective.family.binary
-        return np.asarray(high | np.isnan(found.leverage) | self._high_leverage)
+    def _doubtful(self, found: Maxima) -> Ints:
+        """The positions of the maxima above which there may be a higher branch."""
+        if self._high_leverage:
+            return np.arange(len(found.values))
+        most = HIGH_RESTRICTED_LEVERAGE if self.objective.family.binary else np.inf
+        return (~(found.leverage <= most)).nonzero()[0]
 
     @cached_property
     def _leverages(self) -> Floats:
@@ -190,5 +194,5 @@ class SearchingProfile(Profile):
         return [np.outer([0.0, 2.0, 4.0], point), point + along * pushes[:, None], left_out]
 
 
-def _key(row: Floats) -> bytes:
-    return (row.round(12) + 0.0).tobytes()
+def _keys(rows: Floats) -> list[bytes]:
+    return [row.tobytes() for row in rows.round(12) + 0.0]

@@ -36,7 +36,7 @@ class State(NamedTuple):
 
     def select(self, problems: Ints) -> State:
         """Some of the problems, which may repeat."""
-        return State(*(part[problems] for part in self))
+        return State(*[part.take(problems, 0) for part in self])
 
 
 class Objective(Protocol):

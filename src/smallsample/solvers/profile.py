@@ -24,6 +24,7 @@ from smallsample.solvers.newton import safeguarded
 from smallsample.solvers.objective import Objective, State
 
 USUAL_ALPHA = 0.05
+USUAL_ROOT = critical_root(USUAL_ALPHA)
 _MOST_CELLS = 1 << 22
 
 
@@ -48,7 +49,7 @@ class Profile:
         """The maximum with each coefficient, in turn, held at zero."""
         width = len(self.back)
         with np.errstate(all="ignore"):
-            rows, wanted = self.unit_rows(np.eye(width))[0][:, None], np.zeros((width, 1))
+            rows, wanted = self._coefficient_rows[0][:width, None], np.zeros((width, 1))
             joint = self._usual and self._usual.part(slice(width))
             return self.improve(rows, wanted, self.restricted_maxima(rows, wanted, joint)).values
 
@@ -66,14 +67,13 @@ class Profile:
 
     def coefficient_limits(self, alpha: float, directions: Floats | None = None) -> Floats:
         """``limits`` for the coefficients themselves."""
-        identity = np.eye(len(self.back))
+        width = len(self.back)
         with np.errstate(all="ignore"):
             if alpha != USUAL_ALPHA or self._usual is None:
-                return self.limits(identity, alpha, directions)
-            rows, sizes = self.unit_rows(np.concatenate([-identity, identity]))
-            joint = self._usual.part(slice(len(identity), None))
-            ends = self.ends(rows, critical_root(alpha), joint=joint)
-        return np.asarray((dot(rows, ends) * sizes).reshape(2, -1).T * [-1, 1])
+                return self.limits(np.eye(width), alpha, directions)
+            rows, sizes = self._coefficient_rows
+            ends = self.ends(rows[width:], USUAL_ROOT, joint=self._usual.part(slice(width, None)))
+        return np.asarray((dot(rows[width:], ends) * sizes[width:]).reshape(2, -1).T)
 
     def limits(self, functions: Floats, alpha: float, directions: Floats | None = None) -> Floats:
         """Lower and upper limits (k, 2) for each function; NaN where the search failed.
@@ -113,7 +113,7 @@ class Profile:
         found = joint or Maxima.unknown(len(rows), len(self.point))
         if joint is None and rows.shape[1] == 1:
             found = self.joint(rows[:, 0], wanted[:, 0])
-        rest = np.flatnonzero(np.isnan(found.values))
+        rest = np.isnan(found.values).nonzero()[0]
         if not rest.size:
             return found
         rows, wanted = rows[rest], wanted[rest]
@@ -147,7 +147,7 @@ class Profile:
     ) -> Floats:
         """The points at which unit rows reach their upper limits."""
         ends = (joint or self.joint(rows, np.full(len(rows), np.nan), root)).points
-        rest = np.flatnonzero(~(dot(rows, ends - self.point) > 0))
+        rest = (~(dot(rows, ends - self.point) > 0)).nonzero()[0]
         if rest.size:
             ends, starts = ends.copy(), np.tile(self.point, (rest.size, 1))
             far = np.broadcast_to(from_infinity, len(rows))[rest]
@@ -183,14 +183,21 @@ class Profile:
         if self.state is None:
             return Maxima.unknown(*rows.shape)
         same, tops = np.zeros(count, dtype=int), np.full(count, self.top)
-        points, state = self.point[None][same], self.state.select(same)
+        points, state = self.point[None].take(same, 0), self.state.select(same)
         return joint_newton(self.objective.detached(), points, state, rows, wanted, tops, root)
+
+    @cached_property
+    def _coefficient_rows(self) -> tuple[Floats, Floats]:
+        """Unit rows for the tests, lower limits and upper limits, and their signed lengths."""
+        sizes = np.sqrt(dot(self.back, self.back))
+        rows = self.back / sizes[:, None]
+        return np.concatenate([rows, -rows, rows]), np.concatenate([sizes, -sizes, sizes])
 
     @cached_property
     def _usual(self) -> Maxima | None:
         """``joint`` for each coefficient's test, lower limit and upper limit, if it is cheap."""
         if self.state is None or not self.cheap:
             return None
-        rows, _ = self.unit_rows(np.eye(len(self.back)))
-        wanted = np.repeat([0.0, np.nan, np.nan], len(rows))
-        return self.joint(np.concatenate([rows, -rows, rows]), wanted, critical_root(USUAL_ALPHA))
+        wanted = np.zeros(3 * len(self.back))
+        wanted[len(self.back) :] = np.nan
+        return self.joint(self._coefficient_rows[0], wanted, USUAL_ROOT)

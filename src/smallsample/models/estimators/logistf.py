@@ -7,7 +7,7 @@ import numpy as np
 from smallsample.core.types import Floats
 from smallsample.families import Family
 from smallsample.models.estimators.base import Estimator, Sample, Solved
-from smallsample.solvers.likelihood import Likelihood
+from smallsample.solvers.likelihood import SMALL_LEVERAGE, Likelihood
 from smallsample.solvers.maxima import profile_around
 from smallsample.solvers.newton import maximise
 
@@ -33,8 +33,7 @@ class Logistf(Estimator):
 
     def solve_one(self, sample: Sample) -> Solved:
         likelihood = sample.penalised(self.tau)
-        from_zero = likelihood.offset is None
-        start = np.zeros((1, len(likelihood.basis.back))) if from_zero else likelihood.start(1)
+        start = _from_zero(likelihood) if likelihood.offset is None else likelihood.start(1)
         return search_penalised(likelihood, start, search=self.search, augmented=True)
 
     def objection(self, family: Family) -> str | None:
@@ -44,6 +43,16 @@ class Logistf(Estimator):
 
     def penalty(self, family: Family) -> float:
         return self.tau
+
+
+def _from_zero(likelihood: Likelihood) -> Floats:
+    """Zero, or if all leverages are small Newton's step from there, which is least squares."""
+    columns = (likelihood.penalty_basis or likelihood.basis).columns
+    total = len(columns) if likelihood.weights is None else likelihood.weights.sum()
+    small = not np.count_nonzero(np.einsum("ij,ij->i", columns, columns) > SMALL_LEVERAGE * total)
+    return likelihood.basis.project(likelihood.weighted(likelihood.y - 0.5)[None]) * (
+        4 * small / total
+    )
 
 
 def solve_penalised(likelihood: Likelihood, batch: int, start: Floats | None = None) -> Solved:

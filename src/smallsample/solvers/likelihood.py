@@ -185,21 +185,16 @@ class Likelihood(Objective):
         adjustment = self.weighted(cases) * family.information_slope(eta, rows)
         adjustment += score
         gradient = basis.project(adjustment)
-        # Each row also carries 2 tau h further cases, half of them events. The information of
-        # these augmented data bounds minus the Hessian from above, and equals it in a saturated
-        # model, where the plain information would overshoot.
         if augmented:
-            curvature = basis.gram(observed + (observed + observed) * cases)
-            inverse = definite_inverse(curvature)
+            curvature, inverse = _with_cases(basis, observed, cases)
         elif len(points) == 1 and leverage[0] <= SMALL_LEVERAGE:
             if self._small and inverse[0].dot(gradient[0]).dot(gradient[0]) < _NEAR:
                 exact = self._hessian(eta, rows, cases, spread)
                 if (sharper := inverse_if_definite(exact[0])) is not None:
                     curvature, inverse = exact, sharper[None]
         elif family.binary and family.concave and np.count_nonzero(leverage > SMALL_LEVERAGE):
-            high = (leverage > SMALL_LEVERAGE).nonzero()[0]
-            curvature[high] = basis.select(high).gram(observed[high] * (1 + 2 * cases[high]))
-            inverse[high] = definite_inverse(curvature[high])
+            at = (leverage > SMALL_LEVERAGE).nonzero()[0]
+            curvature[at], inverse[at] = _with_cases(basis.select(at), observed[at], cases[at])
         return State(value, gradient, curvature, inverse, leverage)
 
     @cached_property
@@ -234,3 +229,13 @@ class Likelihood(Objective):
     def covariance(self, points: Floats) -> Floats:
         """The inverse expected information."""
         return definite_inverse(self.basis.gram(self.weighted(self.pointwise(points).expected)))
+
+
+def _with_cases(basis: Basis, information: Floats, cases: Floats) -> tuple[Floats, Floats]:
+    """The information, and its inverse, once each row also has ``cases`` events and non-events.
+
+    That of these augmented data bounds minus the Hessian from above, and equals it in a saturated
+    model, where the plain information would overshoot.
+    """
+    total = basis.gram(information + (information + information) * cases)
+    return total, definite_inverse(total)

@@ -57,6 +57,7 @@ PRINTED = [
     'add1(cl0, "~ . + arm + z", test="Chisq")',
     'stepAIC(clogit("y ~ arm + x + z + strata(id)", data=d), trace=0).anova',
     'drop1(f, test="F")',
+    *("display(m)", "summary(m).varcor", 'summary(glht(l1, emm("pairwise ~ arm")), univariate())'),
     'summary(glht(mmm(a=g0, b=l1), mlf("x = 0")), univariate())',
     *(
         f'{show}(geese("y ~ x", id=d["id"], data=d, family=binomial, {options}))'
@@ -83,17 +84,18 @@ def r_line(line):
 
 PRINTED_CASES = [(r_line(line), line) for line in PRINTED]
 FIGURE_CASES = [(r_line(line), line, 1e-7) for line in FIGURES]
+FIGURE_CASES += [(r_line(line), line, 1e-4) for line in ("se_coef(m).fixef", "se_coef(m).id")]
 
 
 @pytest.mark.r(*base.PACKAGES)
 @pytest.mark.parametrize("case", PRINTED_CASES, ids=PRINTED)
 def test_prints_as_r(prints_as, case):
-    names_of_variables = r"^data:  (d\[|[a-z]+( and [a-z]+)?$|v ~)"
+    names_of_variables = r"^data:  (d\[|[a-z]+( and [a-z]+)?$|v ~)|control = "
     prints_as(R_SETUP, SETUP, PRINTED_CASES, case, ignore=names_of_variables)
 
 
 @pytest.mark.r(*base.PACKAGES)
-@pytest.mark.parametrize("case", FIGURE_CASES, ids=FIGURES)
+@pytest.mark.parametrize("case", FIGURE_CASES, ids=lambda case: case[1])
 def test_has_rs_figures(agrees, case):
     with R.options(verbatim=True):
         agrees(R_SETUP, f"# verbatim\n{SETUP}", FIGURE_CASES, case)
@@ -123,6 +125,22 @@ def test_a_tiny_durbin_watson_p_value_keeps_its_digits():
     fit = R.lm("y ~ 1", {"y": [-1, 1e-4, 1]})
     share = (R.dwtest(fit).statistic - 1) / 2  # the eigenvalues are 1 and 3
     assert R.dwtest(fit).p_value == pytest.approx(2 / np.pi * np.arcsin(np.sqrt(share)), 1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"reversed": True, "alpha": 0.5}, {"sort": False}])
+def test_marginal_means_share_a_letter_unless_they_differ(options):
+    means = R.emmeans(R.glm("k ~ factor(t) * sex", R.poisson, base.table()), "~ t | sex")
+    table = R.cld(means, Letters="abcde", adjust="holm", **options)
+    letters = table.set_index([table["t"].astype(int), "sex"])[".group"].map(
+        lambda own: {*own} - {" "}
+    )
+    pairs = R.summary(R.pairs(means, adjust="holm"))
+    shared = [
+        bool(letters[int(a[1:]), sex] & letters[int(b[1:]), sex])
+        for (a, b), sex in zip(pairs["contrast"].str.split(" - "), pairs["sex"], strict=True)
+    ]
+    assert shared == (pairs["p.value"] >= options.get("alpha", 0.05)).tolist()
+    assert any(shared) and not all(shared)
 
 
 def test_pictures_have_the_figures():

@@ -82,7 +82,7 @@ arguments_of <- function(entry, plan, site, env, aliases, value) {
     values[[formula]] <- stats::as.formula(values[[formula]], env)
   }
   first <- if (length(values) > 0L) values[[formula]]
-  is_fit <- inherits(first, "formula")
+  is_fit <- inherits(first, "formula") && !inherits(value, "emmlf")
   if (entry$generic && (is_fit || !(is.object(first) && follows_a_model(first)))) return(NULL)
   if (is_fit) return(fit_arguments(plan, site, values, formula, env, value))
 

@@ -156,9 +156,10 @@ record_call <- function(entry, plan, site, env, aliases, outcome, random) {
   }
 }
 
-# What only serves as an argument of another call, and has no numbers to compare.
+# What only serves as an argument of another call, or is an alias() that found nothing.
 is_setting <- function(x) {
-  is.function(x) || is.language(x) || is.character(x) || inherits(x, c("mcp", "family"))
+  is.function(x) || is.language(x) || is.character(x) || identical(names(x), "Model") ||
+    inherits(x, c("mcp", "mmm", "mlf", "emmlf", "family"))
 }
 
 is_model <- function(x) {

@@ -1,6 +1,8 @@
 """R's functions that analysis scripts call and that have no port, each with what to use instead."""
 
 ABSENT = {
+    "as_glht": "use glht with emm",
+    "binnedplot": "use plot with which=1, or hoslem_test",
     "case_names": "use the index of fitted",
     "durbinWatsonTest": "use dwtest with alternative='two.sided', whose p-value is not simulated",
     "esticon": "use glht, or linearHypothesis",
@@ -9,10 +11,19 @@ ABSENT = {
     "kappa": "use numpy.linalg.cond of model_matrix, or vif",
     "ks_test": "use scipy.stats.kstest",
     "labels": "use terms",
+    "lht": "use linearHypothesis",
+    "lm_influence": "use influence",
     "logtrans": "compare the residuals of lm fits with the response transformed",
+    "plot_roc": "use plot of a result of roc",
     "proj": "use model_tables, or predict with type='terms'",
+    "qqPlot": "use qqnorm and qqline",
     "qr": "use numpy.linalg.qr of model_matrix",
     "refitML": "a glmer fit is by maximum likelihood already",
+    "rescale": "subtract the mean, and divide by two standard deviations",
     "se_contrast": "use emmeans and contrast",
+    "standardize": "rescale the columns, and fit again",
+    "stdres": "use rstandard",
+    "studres": "use rstudent",
+    "termplot": "plot the columns of predict with type='terms'",
     "wald_test": "use linearHypothesis",
 }

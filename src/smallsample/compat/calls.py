@@ -64,7 +64,7 @@ def written(name: str, value: Any) -> str:
     if value is None or isinstance(value, bool | np.bool_):
         return "NULL" if value is None else str(value).upper()
     if isinstance(value, numbers.Real):
-        return f"{value:.15g}"
+        return f"{value:.15g}".replace("inf", "Inf")
     if isinstance(value, Mapping) and name == "formula":  # a fit, as in aov(fit)
         return "fit"
     if callable(value):

@@ -114,7 +114,7 @@ class RList(Mapping[str, Any]):
         if isinstance(value, list) and value and all(isinstance(item, str) for item in value):
             return Text(value)
         if isinstance(value, Table):
-            return Table.of(value.copy(), value.native, value.heading, plain=value.plain)
+            return type(value).of(value.copy(), value.native, value.heading, plain=value.plain)
         return value.copy() if isinstance(value, _TABLES) else value
 
     def __getattr__(self, name: str) -> Any:

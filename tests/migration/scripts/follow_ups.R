@@ -12,3 +12,5 @@ plots <- aov(yield ~ block + N * P, npk)
 model.tables(plots, "means")
 dummy.coef(plots)
 proj(plots) # not ported
+alias(plots)
+multcomp::glht(plots, emmeans::emm(pairwise ~ block))

@@ -102,7 +102,11 @@ def _warning_lines(fit: EffectsFit) -> list[str]:
 
 
 def variances_text(
-    covariances: Mapping[str, pd.DataFrame], shown: Sequence[str], digits: int
+    covariances: Mapping[str, pd.DataFrame],
+    shown: Sequence[str],
+    digits: int,
+    *,
+    fixed: bool = False,
 ) -> str:
     """The table of the random effects, with the columns ``shown`` and any correlations."""
     variances = np.concatenate([np.diag(table) for table in covariances.values()])
@@ -117,7 +121,9 @@ def variances_text(
             rows.append([group * (not row), name, *cells[row, :row], *[""] * (width - row)])
     groups, names, *correlations = zip(*rows, strict=True)
     columns: list[tuple[str, Sequence[str]]] = [("Groups", groups), ("Name", names)]
-    columns += [(heading, format_numbers(figures[heading], digits)) for heading in shown]
+    for heading in shown:
+        texts = [f"{value:.{digits}f}" for value in figures[heading]]
+        columns.append((heading, texts if fixed else format_numbers(figures[heading], digits)))
     columns += [("Corr" * (not place), column) for place, column in enumerate(correlations)]
     return grid_text([""] * len(rows), columns, right=False)
 

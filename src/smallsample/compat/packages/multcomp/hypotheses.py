@@ -1,6 +1,6 @@
 """multcomp's ways to state a family of linear hypotheses, as native contrasts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,6 +32,13 @@ class FactorComparisons:
 
     factors: Mapping[str, Any]
     interaction_average: bool = False
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """What ``mlf`` and ``emm`` return: hypotheses that are read once ``glht`` has the model."""
+
+    read: Callable[[Any], Contrasts]
 
 
 class ContrastMatrix(pd.DataFrame):

@@ -12,11 +12,11 @@ from smallsample.compat.arguments import match_arg
 from smallsample.compat.fits import Model
 from smallsample.compat.packages.multcomp import printouts
 from smallsample.compat.packages.multcomp.hypotheses import (
+    Deferred,
     describe,
     native_contrasts,
     read_hypotheses,
 )
-from smallsample.compat.packages.multcomp.several import Mlf
 from smallsample.compat.packages.sandwich import estimates_of
 from smallsample.compat.results import RList
 from smallsample.compat.settings import quietly
@@ -72,7 +72,7 @@ def glht(
     ``coef`` and ``vcov`` replace the model's own: each is the figures, or a function of the model.
     """
     fit = as_fit(model)
-    family = linfct.stacked(model) if isinstance(linfct, Mlf) else read_hypotheses(linfct, fit)
+    family = linfct.read(model) if isinstance(linfct, Deferred) else read_hypotheses(linfct, fit)
     if df is None:
         df = round(fit.df_reference or 0) if isinstance(model, Parm) else 0
         df = round(fit.df_resid) if is_least_squares(model) else df

@@ -1,13 +1,15 @@
 """``mmm`` and ``mlf``: hypotheses on several models of the same rows."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smallsample.compat.fits import Model
-from smallsample.compat.packages.multcomp.hypotheses import read_hypotheses
+from smallsample.compat.packages.multcomp.hypotheses import Deferred, read_hypotheses
 from smallsample.compat.packages.stats.influence import working_of
 from smallsample.compat.results import RList
 from smallsample.errors import InputError
@@ -23,24 +25,21 @@ class Mmm(RList):
         return repr(self.models)
 
 
-class Mlf(dict[str, Any]):
-    """The result of :func:`mlf`."""
-
-    def stacked(self, several: Any) -> Contrasts:
-        """One family, over the coefficients of all the models."""
-        if not isinstance(several, Mmm) or set(self) not in ({""}, set(several.models)):
-            raise InputError("mlf goes with mmm: give one set of hypotheses, or one for each name.")
-        parts, start, width = [], 0, len(several.native.params)
-        for name, model in several.models.items():
-            own = read_hypotheses(self.get(name, self.get("")), model.native)
-            if own.rows[:, ~model.native.estimated].any():
-                raise InputError(f"A hypothesis on {name} uses an aliased coefficient.")
-            rows = own.rows[:, model.native.estimated]
-            before, start = start, start + rows.shape[1]
-            rows = np.pad(rows, ((0, 0), (before, width - start)))
-            labels = tuple(f"{name}: {label}" for label in own.labels)
-            parts.append(replace(own, rows=rows, labels=labels))
-        return Contrasts.join(parts, width)
+def _stacked(each: Mapping[str, Any], several: Any) -> Contrasts:
+    """One family, over the coefficients of all the models."""
+    if not isinstance(several, Mmm) or set(each) not in ({""}, set(several.models)):
+        raise InputError("mlf goes with mmm: give one set of hypotheses, or one for each name.")
+    parts, start, width = [], 0, len(several.native.params)
+    for name, model in several.models.items():
+        own = read_hypotheses(each.get(name, each.get("")), model.native)
+        if own.rows[:, ~model.native.estimated].any():
+            raise InputError(f"A hypothesis on {name} uses an aliased coefficient.")
+        rows = own.rows[:, model.native.estimated]
+        before, start = start, start + rows.shape[1]
+        rows = np.pad(rows, ((0, 0), (before, width - start)))
+        labels = tuple(f"{name}: {label}" for label in own.labels)
+        parts.append(replace(own, rows=rows, labels=labels))
+    return Contrasts.join(parts, width)
 
 
 def mmm(**models: Model) -> Mmm:
@@ -53,6 +52,6 @@ def mmm(**models: Model) -> Mmm:
     return Mmm({"models": models}, GivenEstimates.of(estimates, joint_covariance(workings), None))
 
 
-def mlf(linfct: Any = None, /, **each: Any) -> Mlf:
+def mlf(linfct: Any = None, /, **each: Any) -> Deferred:
     """The hypotheses for :func:`mmm`: the same for every model, or those of each by its name."""
-    return Mlf(each if linfct is None else {"": linfct, **each})
+    return Deferred(partial(_stacked, each if linfct is None else {"": linfct, **each}))

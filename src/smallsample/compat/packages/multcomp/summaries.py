@@ -153,8 +153,11 @@ class Cld(RList):
         return printing.vector_text(self.mcletters.Letters.map('"{}"'.format))
 
 
-@r_function()
-def cld(object: Glht, level: float = 0.05, decreasing: bool = False) -> Cld:
+cld = generics.Generic("cld", "Letters for means, which share one unless they differ.")
+
+
+@r_method(cld, object)
+def _cld(object: Glht, level: float = 0.05, decreasing: bool = False) -> Cld:
     """Letters for the levels of a factor, which share one unless Tukey's comparison parts them."""
     if not isinstance(object, Glht) or object.get("type") != "Tukey":
         raise InputError("cld needs a result of glht with mcp(factor='Tukey'), for one factor.")

@@ -15,6 +15,9 @@ from smallsample.compat.arguments import alpha_of, read_control, unsupported
 from smallsample.compat.families import gaussian, read_family
 from smallsample.compat.fits import Model, by_row, confint_default, native_fit
 from smallsample.compat.frames import ModelInput, read_input
+from smallsample.compat.packages.lme4.effects import ngrps, ranef
+from smallsample.compat.packages.lme4.fits import Glmer
+from smallsample.compat.packages.lme4.layouts import variances_text
 from smallsample.compat.packages.stats.glm_results import CONFINT_USAGE, Glm
 from smallsample.compat.packages.stats.glms import GLM_USAGE, fit_glm, flag_fit, glm_control
 from smallsample.compat.packages.stats.lms import Lm
@@ -163,6 +166,9 @@ def _brief(model: Any, digits: int, detail: bool) -> str:
     table = table if detail else table.iloc[:, :2]
     cells = printing.format_numbers(printing.rounded(table, digits), 15, nsmall=digits)
     columns = zip(table.columns, np.reshape(cells, table.shape).T.tolist(), strict=True)
+    head = [model.call.text(), printing.grid_text(table.index, columns, right=False)]
+    if isinstance(model, Glmer):
+        return "\n".join([*head, "", "Error terms:", *_mixed_lines(model, digits)])
     facts = [f"n = {model.df_residual + model.rank}, k = {model.rank}"]
     if isinstance(model, Lm):
         facts += [f"residual sd = {summary.sigma:.{digits}f}, R-Squared = {summary.r_squared:.2f}"]
@@ -175,8 +181,21 @@ def _brief(model: Any, digits: int, detail: bool) -> str:
         if model.family.family == "gaussian":
             facts += [f"residual sd is sqrt(overdispersion) = {math.sqrt(dispersion):.{digits}f}"]
     indent = "" if isinstance(model, Lm | Bayesglm) else "  "
-    lines = [model.call.text(), printing.grid_text(table.index, columns, right=False), "---"]
-    return "\n".join([*lines, *(indent + fact for fact in facts)])
+    return "\n".join([*head, "---", *(indent + fact for fact in facts)])
+
+
+def _mixed_lines(model: Glmer, digits: int) -> list[str]:
+    terms = {**model.reported.random_covariances, "Residual": pd.DataFrame(1.0, [""], [""])}
+    groups = "; ".join(f"{name}, {size}" for name, size in ngrps(model).items())
+    deviance = generics.deviance(model)
+    criterion = 2 * (deviance + generics.logLik(model))
+    return [
+        variances_text(terms, ["Std.Dev."], digits, fixed=True),
+        "---",
+        f"number of obs: {generics.nobs(model)}, groups: {groups}",
+        f"AIC = {round(generics.AIC(model), 1):g}, DIC = {round(criterion, 1):g}",
+        f"deviance = {deviance:.1f} ",
+    ]
 
 
 class Displayed(RList):
@@ -188,18 +207,41 @@ class Displayed(RList):
 
 @r_function()
 def display(object: Model, digits: int = 2, detail: bool = False) -> Displayed:
-    """Print a fit of ``lm``, ``glm`` or ``bayesglm`` in brief, and return ``coef`` and ``se``."""
+    """Print a linear, generalised or mixed fit in brief, and return ``coef`` and ``se``."""
     native_fit("object", object)
-    if not isinstance(object, Lm | Glm):
+    if not isinstance(object, Lm | Glm | Glmer):
         raise unsupported(f"display() of this fit ({object.native.title})", "use summary()")
     print(_brief(object, check_count("digits", digits, minimum=0), detail))
-    return Displayed({"coef": generics.coef(object, complete=False), "se": se_coef(object)})
+    errors = se_fixef(object)
+    return Displayed({"coef": object.reported.params[errors.index], "se": errors})
 
 
 @r_function()
-def se_coef(object: Model) -> "pd.Series[float]":
+def se_fixef(object: Model) -> "pd.Series[float]":
     """The standard errors of the coefficients that are not aliased."""
     return pd.Series(object.reported.bse[~native_fit("object", object).aliased])
+
+
+@r_function()
+def se_ranef(object: Glmer) -> RList:
+    """The conditional standard deviations of the random effects, by grouping factor."""
+    tables = {}
+    for group, modes in ranef(object).items():
+        stacks = (
+            object.reported.conditional_covariances[term.name]
+            for term in object.reported.random_design
+            if term.term.group == group
+        )
+        errors = np.hstack([np.sqrt(stack.diagonal(axis1=1, axis2=2)) for stack in stacks])
+        tables[group] = pd.DataFrame(errors, modes.index, modes.columns)
+    return RList(tables)
+
+
+@r_function()
+def se_coef(object: Model) -> Any:
+    """The standard errors; for ``glmer``, those of ``fixef`` and of each grouping factor."""
+    errors = se_fixef(object)
+    return RList({"fixef": errors, **se_ranef(object)}) if isinstance(object, Glmer) else errors
 
 
 @r_function()

@@ -1,0 +1,3 @@
+"""The R package arm."""
+
+from smallsample.compat.packages.arm.fits import Bayesglm as Bayesglm

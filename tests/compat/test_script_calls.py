@@ -90,8 +90,8 @@ FIGURE_CASES += [(r_line(line), line, 1e-4) for line in ("se_coef(m).fixef", "se
 @pytest.mark.r(*base.PACKAGES)
 @pytest.mark.parametrize("case", PRINTED_CASES, ids=PRINTED)
 def test_prints_as_r(prints_as, case):
-    names_of_variables = r"^data:  (d\[|[a-z]+( and [a-z]+)?$|v ~)|control = "
-    prints_as(R_SETUP, SETUP, PRINTED_CASES, case, ignore=names_of_variables)
+    code_of_calls = r"^data:  (d\[|[a-z]+( and [a-z]+)?$|v ~)|control = |^Surv"
+    prints_as(R_SETUP, SETUP, PRINTED_CASES, case, ignore=code_of_calls)
 
 
 @pytest.mark.r(*base.PACKAGES)

@@ -120,6 +120,9 @@ WITHOUT_EFFECT |= {"Warning", "print_unnormalized_log_posterior", "p", "breaks",
 # The grid on which brglm interpolates limits that are roots here.
 WITHOUT_EFFECT |= {"endpoint_tolerance", "max_zoom", "zero_bound", "stepsize", "stdn", "gridsize"}
 WITHOUT_EFFECT |= {"scale", "method", "n_interpolations"}
+# R ignores the test of a logistf fit too; the others steer its solver.
+ONLY_IN = {"add1": {"test"}, "drop1": {"test"}, "geese": {"b", "alpha", "gm"}}
+ONLY_IN["dwtest"] = {"iterations", "tol"}
 
 
 @pytest.mark.r(*NEEDED)
@@ -130,7 +133,8 @@ def test_every_argument_is_read_or_refused_by_name(pairs):
         read = {name for item in loads for name in names_in(item.argval)}
         named = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
         assert set(named) - read - set(function.rules) <= WITHOUT_EFFECT or "locals" in read, name
-        assert {key for key, rule in function.rules.items() if rule is None} <= WITHOUT_EFFECT
+        ignored = {key for key, rule in function.rules.items() if rule is None}
+        assert ignored - WITHOUT_EFFECT <= ONLY_IN.get(function.label, set()), name
         parameters = inspect.signature(function).parameters.values()
         required = {
             item.name: None

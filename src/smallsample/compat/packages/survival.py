@@ -187,11 +187,6 @@ def _log_likelihood(object: Clogit) -> LogLik:
     return LogLik.of(object.native.llf, int(object.native.estimated.sum()), object.nevent)
 
 
-@r_method(generics.deviance, Clogit)
-def _deviance(object: Clogit) -> float:
-    return -2 * float(object.native.llf)
-
-
 @r_method(generics.fitted, Clogit)
 def _fitted(object: Clogit) -> Any:
     return object.linear_predictors

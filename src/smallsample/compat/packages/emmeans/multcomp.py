@@ -51,7 +51,7 @@ def _cld(
         raise InputError("cld needs every mean, and some cannot be estimated.")
     alphabet, alpha = "".join(listed(Letters)), check_alpha(alpha)
     step = -1 if reversed or decreasing else 1
-    shown, order, marks = summarise(state), [], []
+    shown, order, marks = summarise(state), list[int](), list[str]()
     for group in state.grid.groups(state.by):
         ranks = np.argsort(eta[group], kind="stable") if sort else np.arange(len(group))
         own = replace(state, grid=state.grid.take(group[ranks]))
@@ -69,7 +69,7 @@ def _cld(
         order += list(len(order) + ranks[:: step if sort else 1])
     lines = dict.fromkeys([*shown.attrs["mesg"], *tests.attrs["mesg"]])
     table = shown.take(order).reset_index(drop=True).assign(**{".group": marks})
-    facts = {key: value for key, value in shown.attrs.items() if key != "mesg"}
+    facts = {str(key): value for key, value in shown.attrs.items() if key != "mesg"}
     notes = [*lines, f"significance level used: alpha = {alpha:g}", *_CAVEAT]
     return EmmSummary.with_notes(table, state.fit, notes, **facts)
 

@@ -52,6 +52,11 @@ def changed(model: Model, change: str) -> Model:
     return other
 
 
+def _deviance(model: Model) -> float:
+    usual = isinstance(model, Lm | Glm)
+    return float(generics.deviance(model) if usual else -2 * generics.logLik(model))
+
+
 @dataclass(frozen=True)
 class Search:
     """A search by AIC.
@@ -136,7 +141,7 @@ class Search:
 
     def _path_table(self, path: Sequence[tuple[str, Model]]) -> pd.DataFrame:
         rows = [
-            (change, generics.df_residual(fit), generics.deviance(fit), self._criterion(fit))
+            (change, generics.df_residual(fit), _deviance(fit), self._criterion(fit))
             for change, fit in path
         ]
         table = pd.DataFrame(rows, range(1, len(rows) + 1), [_PATH[0], *_PATH[3:]])

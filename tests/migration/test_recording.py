@@ -29,7 +29,7 @@ for (i in 1:40) {
 }
 weibull <- survival::survreg(survival::Surv(time, status) ~ age, survival::lung)
 summary(weibull)
-invisible(kappa(lambda))
+invisible(proj(lambda))
 altered <- lambda
 altered$coefficients[2] <- altered$coefficients[2] * 1.0001
 curve <- nls(rate ~ a * conc / (b + conc), Puromycin, list(a = 200, b = 0.1), list(tol = 0.003))

@@ -10,6 +10,7 @@ import dataclasses
 import functools
 import itertools
 import math
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ STALLED_TOLERANCE = 1e-5
 RANK_TOLERANCE = 1e-9
 #: A longer column of the gradient counts as infinite, since its square may be.
 LONGEST = 1e150
+#: Steps shorter than this share of a standard error are regular enough to be extrapolated.
+_NEAR = 0.1
 _ROUNDING = 4 * float(np.finfo(float).eps)
 
 
@@ -110,6 +113,7 @@ def minimise(
         if point.deviance == math.inf:
             return Descent(point, 0, False)
         lengths, damping, previous = point.lengths, 1e-4, math.inf
+        origin = end = point.estimate  # of the last step, before any extrapolation
         for iteration in range(MAX_ITERATIONS):
             if known is not None and known.converged and _arrived(point, known.point):
                 return known
@@ -122,10 +126,15 @@ def minimise(
             offset = _offset(deviance, point, axes)
             if offset <= TOLERANCE or previous <= offset <= STALLED_TOLERANCE / 100:
                 return Descent(point, iteration, True)
-            better, damping = _improve(deviance, point, axes, damping, bounds, linear)
+            better = None
+            if offset < previous < _NEAR and linear is None and _undamped(axes, damping):
+                better, end = _extrapolate(deviance, point, axes, (origin, end), bounds)
             if better is None:
-                return Descent(point, iteration, offset <= STALLED_TOLERANCE)
-            point, previous = better, offset
+                better, damping = _improve(deviance, point, axes, damping, bounds, linear)
+                if better is None:
+                    return Descent(point, iteration, offset <= STALLED_TOLERANCE)
+                end = better.estimate
+            origin, point, previous = point.estimate, better, offset
     return Descent(point, MAX_ITERATIONS, previous <= STALLED_TOLERANCE)
 
 
@@ -185,6 +194,33 @@ def _offset(deviance: Deviance, point: Point, axes: _Axes) -> float:
     if not deviance.family.estimates_dispersion:
         return step
     return step * math.sqrt(len(point.mean)) / point.spread
+
+
+def _undamped(axes: _Axes, damping: float) -> bool:
+    return len(axes.values) == len(axes.lengths) and damping < 0.01 * axes.values[-1] ** 2
+
+
+def _extrapolate(
+    deviance: Deviance,
+    point: Point,
+    axes: _Axes,
+    last: tuple[Floats, Floats],
+    bounds: tuple[Floats, Floats] | None,
+) -> tuple[Point | None, Floats]:
+    """A better point by Anderson's (1965) secant rule, if it gives one; and the plain step's end.
+
+    Gauss-Newton steps shrink by a constant factor, so two of them show where the rest would lead.
+    """
+    step = np.array([*map(operator.truediv, axes.projected, axes.values)]).dot(axes.directions)
+    end, change = point.estimate + step, point.triangle.dot(step - (last[1] - last[0]))
+    share = change.dot(point.projected) / change.dot(change)
+    if not -9 < share < 1:
+        return None, end
+    estimate = end - share * (end - last[1])
+    trial = _linearise(deviance, estimate.clip(*bounds) if bounds else estimate)
+    lower = trial.deviance < point.deviance + _rounding(deviance, point)
+    nearer = math.hypot(*trial.projected.tolist()) < math.hypot(*axes.projected)
+    return trial if lower and nearer else None, end
 
 
 def _improve(

@@ -8,7 +8,7 @@ from scipy.linalg import blas
 from smallsample.core.types import Bools, Floats
 from smallsample.families import Family
 from smallsample.models.nonlinear.curve import Curve, Inputs
-from smallsample.models.nonlinear.linearity import linear_near
+from smallsample.models.nonlinear.linearity import linear_near, regress
 from smallsample.models.nonlinear.region import Expansion
 
 # A row with no events fits ever better as its mean falls to zero, so the likelihood does not keep
@@ -145,9 +145,7 @@ class Deviance:
         if not self.least_squares:  # aim inside the range of the mean
             target = 0.9 * target + 0.1 * np.average(target, weights=self.weights)
         means, jacobian = self.curve.gradients(points, self.inputs)
+        completed, columns = points.copy(), jacobian.transpose(1, 0, 2)[linear]
         with np.errstate(all="ignore"):
-            columns = np.nan_to_num(jacobian[:, linear] * root, posinf=0.0, neginf=0.0)
-            moves = ((target - means) * root)[:, None, :] @ np.linalg.pinv(columns)
-        completed = points.copy()
-        completed[:, linear] += moves[:, 0]
+            completed[:, linear] += regress(columns * root, (target - means) * root).T
         return completed

@@ -31,9 +31,9 @@ from smallsample.models.nonlinear.partially_linear import with_linear_parameters
 from smallsample.models.nonlinear.solver import (
     Descent,
     Point,
-    attainable_fall,
     linearise_at,
     minimise,
+    partial_step,
 )
 from smallsample.models.stopping.nls import Control, Visit
 
@@ -183,10 +183,14 @@ def _with_rescaled(model: Model, start: Point) -> list[Point]:
     deviance, half = model.deviance, start.deviance / 2
     if (linear := linear_by_form(deviance.curve.program)) is None:
         linear = deviance.linear_parameters(start.estimate)
-    if deviance.least_squares and half < np.inf and attainable_fall(start, linear) <= half:
-        return [start]
-    rescaled = deviance.complete_linear(start.estimate[None], linear)[0].clip(*model.bounds)
-    other = linearise_at(deviance, rescaled)
+    if deviance.least_squares and half < np.inf:
+        step, fall = partial_step(start, linear)
+        if fall <= half:
+            return [start]
+        rescaled = start.estimate + step
+    else:
+        rescaled = deviance.complete_linear(start.estimate[None], linear)[0]
+    other = linearise_at(deviance, rescaled.clip(*model.bounds) if model.bounded else rescaled)
     return [start, other] if other.deviance < half else [start]
 
 

@@ -90,6 +90,10 @@ class NLSFit(Fit):
         return self.df_reference
 
     @property
+    def df_resid(self) -> int:
+        return self.nobs - len(self.params)
+
+    @property
     def term_columns(self) -> dict[str, Bools]:
         return {name: np.asarray(self.params.index == name) for name in self.params.index}
 

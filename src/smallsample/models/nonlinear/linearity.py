@@ -1,4 +1,4 @@
-"""Find by trial a set of parameters in which a curve is jointly linear."""
+"""The parameters in which a curve is jointly linear: finding them, and solving for them."""
 
 import functools
 from collections.abc import Callable
@@ -7,6 +7,7 @@ import numpy as np
 
 from smallsample.core.types import Bools, Floats
 from smallsample.models.nonlinear.program import Program
+from smallsample.numerics.stacks import dot
 
 _ROWS = 4
 
@@ -43,3 +44,23 @@ def linear_by_form(program: Program) -> Bools | None:
     with np.errstate(all="ignore"):
         sizes = abs(gradients(point[None]))
         return linear_near(point, gradients) if 1e-9 < sizes.min() <= sizes.max() < 1e9 else None
+
+
+def regress(columns: Floats, targets: Floats) -> Floats:
+    """Coefficients (k, B) of B regressions of targets (B, n) on columns (k, B, n).
+
+    This is modified Gram-Schmidt, on all at once. A column that earlier ones explain gets 0, and
+    an entry that is not finite counts as 0.
+    """
+    columns = np.where(np.isfinite(columns), columns, 0.0)
+    sizes = np.maximum(abs(columns).max(axis=(0, 2)), 1e-300)
+    table, shares = np.concatenate([columns / sizes[:, None], targets[None]]), []
+    for place in range(len(columns)):
+        products = dot(table[place:], table[place])
+        independent = products[0] > 1e-30 * targets.shape[1]
+        shares.append(np.where(independent, products[1:] / products[0], 0.0))
+        table[place + 1 :] -= shares[-1][:, :, None] * table[place]
+    found = np.empty((0, len(targets)))
+    for share in reversed(shares):
+        found = np.vstack([share[-1] - (share[:-1] * found).sum(axis=0), found])
+    return np.asarray(found / sizes)

@@ -11,6 +11,7 @@ import numpy as np
 
 from smallsample.core.checks import check_choice, quoted
 from smallsample.core.types import Floats
+from smallsample.data.snapshot import listed_labels
 from smallsample.errors import DataError
 from smallsample.families import LINKS, Family, Outcome, known_families
 from smallsample.formula import Design, build_design, deparse, quote_name
@@ -78,9 +79,11 @@ def read_model(arguments: Mapping[str, Any], near: Mapping[str, float] | None = 
     """Read the checked arguments of ``nls``. The curve is compiled for values ``near`` these."""
     text, start = arguments["formula"], arguments["start"] or {}
     family, functions = curve_family(arguments["family"]), arguments["functions"] or {}
-    frame = with_headers(arguments["data"], parse_curve(text).names)
+    frame, named = arguments["data"], parse_curve(text).names
+    if not {*(headers := listed_labels(frame.columns)), *start}.issuperset(named):
+        headers = listed_labels((frame := with_headers(frame, named)).columns)
     labels = {name: tuple(element_names(name, value)) for name, value in start.items()}
-    outline = outline_of(text, labels, functions, frame.columns.tolist())
+    outline = outline_of(text, labels, functions, headers)
     design = build_design(outline.design_formula, frame, weights=arguments["weights"])
     outcome, names = _read_outcome(design, family), outline.names
     levels = tuple([_levels_of(pick, labels, design) for pick in outline.picks])

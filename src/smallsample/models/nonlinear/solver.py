@@ -170,9 +170,23 @@ def _axes(point: Point, lengths: list[float], held: Bools | None) -> _Axes:
     return _Axes(values.tolist()[:count], projected[:count], right[:count] / scale, lengths, held)
 
 
-def attainable_fall(point: Point, moved: Bools) -> float:
-    """The most that a step in some parameters can take off the linearised sum of squares."""
-    return math.hypot(*_axes(point, point.lengths, ~moved).projected) ** 2
+def partial_step(point: Point, moved: Bools) -> tuple[Floats, float]:
+    """The Gauss-Newton step in some parameters, and the fall in the deviance that it expects."""
+    axes = _determined(point, ~moved)
+    return _full_step(axes), math.hypot(*axes.projected) ** 2
+
+
+def _determined(point: Point, held: Bools | None) -> _Axes:
+    """The axes that the data determine, which takes columns of unit length to judge."""
+    values, projected, directions, *_ = _axes(point, point.lengths, held)
+    rank = sum([value > RANK_TOLERANCE * values[0] for value in values])
+    return _Axes(values[:rank], projected[:rank], directions[:rank], point.lengths, held)
+
+
+def _full_step(axes: _Axes) -> Floats:
+    return np.asarray(
+        np.array([*map(operator.truediv, axes.projected, axes.values)]).dot(axes.directions)
+    )
 
 
 def relative_offset(deviance: Deviance, estimate: Floats, lower: Floats, upper: Floats) -> float:
@@ -184,11 +198,10 @@ def relative_offset(deviance: Deviance, estimate: Floats, lower: Floats, upper: 
 
 def _offset(deviance: Deviance, point: Point, axes: _Axes) -> float:
     """Bates and Watts's relative offset: the Gauss-Newton step, in standard errors."""
-    values, projected = axes.values, axes.projected
+    values = axes.values
     if values and values[-1] <= RANK_TOLERANCE * len(values) * values[0]:
-        values, projected, *_ = _axes(point, point.lengths, axes.held)  # rank needs unit columns
-        projected = projected[: sum(value > RANK_TOLERANCE * values[0] for value in values)]
-    step = math.hypot(*projected)
+        axes = _determined(point, axes.held)
+    step = math.hypot(*axes.projected)
     if step <= point.noise:
         return 0.0
     if not deviance.family.estimates_dispersion:
@@ -211,7 +224,7 @@ def _extrapolate(
 
     Gauss-Newton steps shrink by a constant factor, so two of them show where the rest would lead.
     """
-    step = np.array([*map(operator.truediv, axes.projected, axes.values)]).dot(axes.directions)
+    step = _full_step(axes)
     end, change = point.estimate + step, point.triangle.dot(step - (last[1] - last[0]))
     share = change.dot(point.projected) / change.dot(change)
     if not -9 < share < 1:

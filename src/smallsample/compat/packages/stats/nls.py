@@ -104,9 +104,10 @@ def _guessed_start(formula: str, data: pd.DataFrame, functions: Mapping[str, Any
     """As in R, 1 for each name that is no column, unless the curve starts itself."""
     rhs = parse_curve(formula).rhs
     called = {node.function for node in walk(rhs) if isinstance(node, Call)}
+    if called & (MODELS.keys() - functions.keys()):
+        return None
     known = {*with_headers(data, variables(rhs)).columns, *CONSTANTS}
-    names = [name for name in variables(rhs) if name not in known]
-    if called & (MODELS.keys() - functions.keys()) or not names:
+    if not (names := [name for name in variables(rhs) if name not in known]):
         return None
     warn(f"No starting values specified, so {quoted(names)} start at 1. Consider giving start.")
     return dict.fromkeys(names, 1.0)

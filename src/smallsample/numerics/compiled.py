@@ -17,5 +17,8 @@ def compiled(function: _Function, **options: Any) -> _Function:
 
 
 def vectorised(function: _Function) -> _Function:
-    """``compiled``, with sums in any order. The caller deals with numbers that are not finite."""
-    return compiled(function, fastmath=True, error_model="numpy", no_cfunc_wrapper=True)
+    """``compiled``, with sums in any order and no counting of references.
+
+    The function must make no arrays, and its caller deals with numbers that are not finite.
+    """
+    return compiled(function, fastmath=True, error_model="numpy", _nrt=False)

@@ -18,7 +18,7 @@ _SCORE, _INFORMATION, _BEND = range(3)
 
 # The C library's exp and log take one number at a time, and these series take eight.
 _EXP = np.array([1 / math.factorial(power) for power in range(14, -1, -1)])
-_ATANH = 2 / np.arange(31, 0, -2)
+_ATANH = 1 / np.arange(31, 0, -2)
 _FAR = 40.0  # a probability is held at exp(-_FAR), which no sum can tell from zero
 
 
@@ -48,13 +48,13 @@ def in_blocks(values: Floats) -> Floats:
 def sum_rows(data: Rows, problems: Ints, points: Floats, tau: float, augmented: bool) -> State:
     """The state of each problem. Its leverage is the largest of any row or case."""
     (batch, width), blocks = points.shape, len(data.offset)
-    value, leverage, gradient = np.zeros(batch), np.zeros(batch), np.zeros((batch, width))
+    value, gradient, leverages = np.zeros(batch), np.zeros((batch, width)), np.zeros((batch, BLOCK))
     lower, root = np.zeros((2, batch, width, width))
     room = _aligned(blocks, width), _aligned(blocks, 3), _aligned(), _aligned()
-    sums = value, gradient, lower, root, leverage
+    sums = value, gradient, lower, root, leverages
     _add_up(*data, problems, np.ascontiguousarray(points), tau, augmented, room, sums)
-    curvature = lower + np.tril(lower, -1).swapaxes(1, 2)
-    return State(value, gradient, curvature, root.swapaxes(1, 2) @ root, leverage)
+    curvature = lower + lower.swapaxes(1, 2) * (1 - np.eye(width))
+    return State(value, gradient, curvature, root.swapaxes(1, 2) @ root, leverages.max(axis=1))
 
 
 def _aligned(*shape: int) -> Floats:
@@ -96,8 +96,8 @@ def _add_up(
         for block in range(blocks):
             x = columns[block]
             if tau:
-                largest = _penalise(x, roots[at], tau, weight[block], rows[block], work, cases)
-                leverages[at] = max(leverages[at], largest)
+                _square_lengths(x, roots[at], work, cases)
+                _penalise(cases, tau, weight[block], rows[block], leverages[at])
                 if augmented:
                     _add_products(x, cases, work, curvatures[at])
             _project(x, rows[block, _SCORE], gradients[at])
@@ -106,38 +106,49 @@ def _add_up(
 
 
 @vectorised
-def _pointwise(fitted: Floats, offset: Floats, y: Floats, weights: Floats, out: Floats) -> float:
-    """Set each row's score, information and bend (see ``Pointwise``); give the log-likelihood."""
-    value = 0.0
+def _pointwise(eta: Floats, offset: Floats, y: Floats, weights: Floats, out: Floats) -> float:
+    """Set each row's score, information and bend (see ``Pointwise``); give the log-likelihood.
+
+    The processor overlaps the rows better in several short loops than in one long one.
+    """
+    value, smaller, logs = 0.0, out[_BEND], out[_SCORE]
     for i in range(BLOCK):
-        eta = fitted[i] + offset[i]
-        small, log_total = _logistic(abs(eta))
-        mean = small if eta < 0 else 1 - small
-        value += weights[i] * (y[i] * eta - max(eta, 0.0) - log_total)
+        eta[i] += offset[i]
+        smaller[i] = _exp(-min(abs(eta[i]), _FAR))
+    for i in range(BLOCK):  # log(1 + odds) is 2 atanh(odds / (2 + odds))
+        odds = smaller[i]
+        both = odds / ((1 + odds) * (2 + odds))
+        smaller[i], logs[i] = both * (2 + odds), both * (1 + odds)
+    for i in range(BLOCK):
+        value += weights[i] * (y[i] * eta[i] - max(eta[i], 0.0) - 2 * _atanh(logs[i]))
+    for i in range(BLOCK):
+        small = out[_BEND, i]
+        mean = small if eta[i] < 0 else 1 - small
         out[_SCORE, i] = weights[i] * (y[i] - mean)
         out[_INFORMATION, i], out[_BEND, i] = weights[i] * small * (1 - small), 1 - 2 * mean
     return value
 
 
 @vectorised
-def _penalise(
-    x: Floats, root: Floats, tau: float, weights: Floats, rows: Floats, work: Floats, out: Floats
-) -> float:
-    """Adjust the scores, set the information of the penalty's cases, and give the top leverage."""
+def _square_lengths(x: Floats, root: Floats, work: Floats, out: Floats) -> None:
+    """Set ``out`` to the squared length of ``root`` times each row."""
     for i in range(BLOCK):
         out[i] = 0.0
     for a in range(len(root)):
         _combine(x, root[a, : a + 1], work)
         for i in range(BLOCK):
             out[i] += work[i] * work[i]
-    largest = 0.0
+
+
+@vectorised
+def _penalise(squares: Floats, tau: float, weights: Floats, rows: Floats, largest: Floats) -> None:
+    """Adjust the scores, and turn ``squares`` into the information of the penalty's cases."""
     for i in range(BLOCK):
-        of_row = rows[_INFORMATION, i] * out[i]
+        of_row = rows[_INFORMATION, i] * squares[i]
         of_case = of_row / max(weights[i], 1e-300)
-        largest = max(largest, max(of_row, of_case))
+        largest[i] = max(largest[i], max(of_row, of_case))
         rows[_SCORE, i] += tau * of_row * rows[_BEND, i]
-        out[i] = 2 * tau * of_case * rows[_INFORMATION, i]
-    return largest
+        squares[i] = 2 * tau * of_case * rows[_INFORMATION, i]
 
 
 @vectorised
@@ -151,18 +162,23 @@ def _lay_out(source: Floats, columns: Floats, end: int) -> None:
 
 
 @vectorised
-def _logistic(size: float) -> tuple[float, float]:
-    """The smaller probability at a logit of this size, and minus the logarithm of the larger."""
-    step, odds = min(size, _FAR) / -64, 0.0
+def _exp(x: float) -> float:
+    """For x from ``-_FAR`` to 0, to 14 digits."""
+    step, total = x / 64, 0.0
     for term in range(15):
-        odds = odds * step + _EXP[term]
+        total = total * step + _EXP[term]
     for _ in range(6):
-        odds *= odds
-    both = odds / ((1 + odds) * (2 + odds))
-    ratio, series = both * (1 + odds), 0.0
+        total *= total
+    return total
+
+
+@vectorised
+def _atanh(x: float) -> float:
+    """For x from 0 to 1/3."""
+    total = 0.0
     for term in range(16):
-        series = series * (ratio * ratio) + _ATANH[term]
-    return both * (2 + odds), series * ratio
+        total = total * (x * x) + _ATANH[term]
+    return total * x
 
 
 @vectorised

@@ -66,7 +66,7 @@ class Batch:
             steps = apply(null.state.inverse, null.state.gradient)
             reach = np.abs(steps[:, -1]) * np.maximum(added.max(axis=1), -added.min(axis=1))
             starts = starts + steps * np.minimum(_FIRST_REACH / reach, 1.0)[:, None]
-        points, _, converged = plain_newton(likelihood, starts)
+        points, _, converged = plain_newton(likelihood, starts, slack=100.0)
         top = _Place(points, likelihood.evaluate(points, augmented=bool(self.tau)))
         total = count if weights is None else weights.sum(axis=-1)
         spread = np.einsum("bii->b", top.state.inverse) * total
@@ -86,7 +86,9 @@ class Batch:
         self, likelihood: Objective, top: _Place, null: _Place, rows: Floats, sound: Bools
     ) -> Floats:
         """The figures (B, 5) of one function a problem; NaN where a higher branch may exist."""
-        estimate, error = dot(rows, top.points), np.sqrt(dot(rows, apply(top.state.inverse, rows)))
+        along = apply(top.state.inverse, rows)
+        estimate = dot(rows, top.points) + dot(along, top.state.gradient)  # the last Newton step
+        error = np.sqrt(dot(rows, along))
         root, (lower, upper, statistic) = critical_root(self.alpha), np.full((3, len(rows)), np.nan)
         if self.wald:
             statistic = (estimate / error) ** 2

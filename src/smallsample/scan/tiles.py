@@ -15,8 +15,7 @@ from smallsample.scan.columns import Block
 from smallsample.scan.model import FIGURES, Row, ScanModel
 from smallsample.solvers.basis import Basis
 
-# The fits of one batch have about this many cells: smaller and larger batches are both slower.
-_BATCH_CELLS = 1 << 18
+_BATCH_CELLS = 1 << 19  # rows times fits
 
 
 @dataclass(frozen=True)

@@ -51,8 +51,11 @@ def finish(objective: Objective, solution: Solution, among: Bools | None = None)
     return solution
 
 
-def plain_newton(objective: Objective, start: Floats) -> Solution:
-    """Undamped Newton steps. A problem that fails is left at the best point it reached."""
+def plain_newton(objective: Objective, start: Floats, *, slack: float = 1.0) -> Solution:
+    """Undamped Newton steps. A problem that fails is left at the best point it reached.
+
+    ``slack`` multiplies the tolerance, for a caller that takes one more step itself.
+    """
     batch = len(start)
     heights, last = np.full(batch, -np.inf), np.zeros(batch)
     best = Solution(start.copy(), heights.copy(), np.zeros(batch, dtype=bool))
@@ -69,7 +72,7 @@ def plain_newton(objective: Objective, start: Floats) -> Solution:
             uphill = value > _less_rounding(heights)
         # This step will be taken, so what counts is the next, which shrinks as this one did.
         shrinkage = np.abs(gain / last)
-        done = negligible(steps, points, np.fmin(shrinkage + 1e-6, 1.0))
+        done = negligible(steps, points, np.fmin(shrinkage + 1e-6, 1.0) / slack**2)
         going = uphill > done
         if iteration > _TRUSTED_STEPS and objective.approximate:  # is its curvature good enough?
             going &= shrinkage < 0.2

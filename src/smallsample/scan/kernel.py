@@ -22,6 +22,9 @@ _ATANH = 1 / np.arange(31, 0, -2)
 _FAR = 40.0  # a probability is held at exp(-_FAR), which no sum can tell from zero
 
 
+Four = tuple[float, float, float, float]
+
+
 class Rows(NamedTuple):
     """The data in blocks, (..., blocks, BLOCK), and padded with rows of no weight.
 
@@ -48,19 +51,21 @@ def in_blocks(values: Floats) -> Floats:
 def sum_rows(data: Rows, problems: Ints, points: Floats, tau: float, augmented: bool) -> State:
     """The state of each problem. Its leverage is the largest of any row or case."""
     (batch, width), blocks = points.shape, len(data.offset)
+    padded = width + -width % 4  # the products take four columns at a time
     value, gradient, leverages = np.zeros(batch), np.zeros((batch, width)), np.zeros((batch, BLOCK))
-    lower, root = np.zeros((2, batch, width, width))
-    room = _aligned(blocks, width), _aligned(blocks, 3), _aligned(), _aligned()
+    lower, root = np.zeros((2, batch, padded, padded))
+    room = _aligned(blocks, padded), _aligned(blocks, 3), _aligned(3)
     sums = value, gradient, lower, root, leverages
     _add_up(*data, problems, np.ascontiguousarray(points), tau, augmented, room, sums)
-    curvature = lower + lower.swapaxes(1, 2) * (1 - np.eye(width))
+    lower, root = lower[:, :width, :width], root[:, :width, :width]
+    curvature = np.where(np.tri(width, dtype=bool), lower, lower.swapaxes(1, 2))
     return State(value, gradient, curvature, root.swapaxes(1, 2) @ root, leverages.max(axis=1))
 
 
 def _aligned(*shape: int) -> Floats:
     """Room for blocks that start on a line of the cache."""
     cells = math.prod(shape) * BLOCK
-    room = np.empty(cells + 8)
+    room = np.zeros(cells + 8)
     return room[-room.ctypes.data % 64 // 8 :][:cells].reshape(*shape, BLOCK)
 
 
@@ -75,10 +80,10 @@ def _add_up(
     points: Floats,
     tau: float,
     augmented: bool,
-    room: tuple[Floats, Floats, Floats, Floats],
+    room: tuple[Floats, Floats, Floats],
     sums: tuple[Floats, Floats, Floats, Floats, Floats],
 ) -> None:
-    columns, rows, work, cases = room
+    columns, rows, work = room
     values, gradients, curvatures, roots, leverages = sums
     blocks, width = len(offset), points.shape[1]
     _lay_out(shared, columns, len(shared))
@@ -87,22 +92,22 @@ def _add_up(
         outcome, weight = y[problem % len(y)], weights[problem % len(weights)]
         _lay_out(own[problem], columns, width)
         for block in range(blocks):
-            _combine(columns[block], points[at], work)
+            _combine(columns[block], points[at], work[0])
             values[at] += _pointwise(
-                work, offset[block], outcome[block], weight[block], rows[block]
+                work[0], offset[block], outcome[block], weight[block], rows[block]
             )
-            _add_products(columns[block], rows[block, _INFORMATION], work, curvatures[at])
-        values[at] += tau * _invert(curvatures[at], roots[at])
+            _add_products(columns[block], rows[block, _INFORMATION], curvatures[at])
+        values[at] += tau * _invert(curvatures[at], width, roots[at])
         for block in range(blocks):
             x = columns[block]
             if tau:
-                _square_lengths(x, roots[at], work, cases)
-                _penalise(cases, tau, weight[block], rows[block], leverages[at])
+                _square_lengths(x, roots[at], work)
+                _penalise(work[0], tau, weight[block], rows[block], leverages[at])
                 if augmented:
-                    _add_products(x, cases, work, curvatures[at])
+                    _add_products(x, work[0], curvatures[at])
             _project(x, rows[block, _SCORE], gradients[at])
         if augmented:
-            _invert(curvatures[at], roots[at])
+            _invert(curvatures[at], width, roots[at])
 
 
 @vectorised
@@ -130,14 +135,23 @@ def _pointwise(eta: Floats, offset: Floats, y: Floats, weights: Floats, out: Flo
 
 
 @vectorised
-def _square_lengths(x: Floats, root: Floats, work: Floats, out: Floats) -> None:
-    """Set ``out`` to the squared length of ``root`` times each row."""
+def _square_lengths(x: Floats, root: Floats, work: Floats) -> None:
+    """Set the first row of ``work`` to the squared length of ``root`` times each row of data."""
     for i in range(BLOCK):
-        out[i] = 0.0
-    for a in range(len(root)):
-        _combine(x, root[a, : a + 1], work)
+        work[0, i] = work[1, i] = work[2, i] = 0.0
+    for a in range(0, len(root), 2):
+        last = a - a % 4
+        for b in range(0, last, 4):
+            upper, lower = _four(root[a], b), _four(root[a + 1], b)
+            for i in range(BLOCK):
+                row = x[b, i], x[b + 1, i], x[b + 2, i], x[b + 3, i]
+                work[1, i] += _dot(upper, row)
+                work[2, i] += _dot(lower, row)
+        upper, lower = _four(root[a], last), _four(root[a + 1], last)
         for i in range(BLOCK):
-            out[i] += work[i] * work[i]
+            row = x[last, i], x[last + 1, i], x[last + 2, i], x[last + 3, i]
+            u, v = work[1, i] + _dot(upper, row), work[2, i] + _dot(lower, row)
+            work[0, i], work[1, i], work[2, i] = work[0, i] + u * u + v * v, 0.0, 0.0
 
 
 @vectorised
@@ -203,19 +217,40 @@ def _project(x: Floats, values: Floats, out: Floats) -> None:
 
 
 @vectorised
-def _add_products(x: Floats, weights: Floats, work: Floats, out: Floats) -> None:
+def _add_products(x: Floats, weights: Floats, out: Floats) -> None:
     """Add the weighted cross-products to the lower triangle of ``out``."""
-    for a in range(len(out)):
-        for i in range(BLOCK):
-            work[i] = weights[i] * x[a, i]
-        _project(x, work, out[a, : a + 1])
+    for a in range(0, len(out), 2):
+        for b in range(0, a + 1, 4):
+            upper = lower = (0.0, 0.0, 0.0, 0.0)
+            for i in range(BLOCK):
+                row = x[b, i], x[b + 1, i], x[b + 2, i], x[b + 3, i]
+                upper = _plus(upper, weights[i] * x[a, i], row)
+                lower = _plus(lower, weights[i] * x[a + 1, i], row)
+            for c in range(4):
+                out[a, b + c] += upper[c]
+                out[a + 1, b + c] += lower[c]
 
 
 @vectorised
-def _invert(matrix: Floats, out: Floats) -> float:
+def _four(values: Floats, at: int) -> Four:
+    return values[at], values[at + 1], values[at + 2], values[at + 3]
+
+
+@vectorised
+def _dot(u: Four, v: Four) -> float:
+    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2] + u[3] * v[3]
+
+
+@vectorised
+def _plus(u: Four, factor: float, v: Four) -> Four:
+    return u[0] + factor * v[0], u[1] + factor * v[1], u[2] + factor * v[2], u[3] + factor * v[3]
+
+
+@vectorised
+def _invert(matrix: Floats, width: int, out: Floats) -> float:
     """Set ``out`` to the inverse of the Cholesky factor, and give the log determinant."""
     log_determinant = 0.0
-    for a in range(len(matrix)):
+    for a in range(width):
         pivot = matrix[a, a]
         for c in range(a):
             out[a, c] = 0.0

@@ -93,24 +93,29 @@ def joint_newton(
     """
     found = Maxima.unknown(*rows.shape)
     active: Ints = np.arange(len(rows))
-    to_level, levels = np.isnan(wanted), tops - roots * roots / 2
+    to_level, levels = np.isnan(wanted), tops + tops - roots * roots
     for iteration in range(_MOST_JOINT_STEPS):
         ascent, along = apply(state.inverse, state.gradient), apply(state.inverse, rows)
         rise, spread, points = dot(ascent, state.gradient), dot(along, rows), points + ascent
-        # Where the quadratic model never reaches the level, climb without a pull.
-        room = np.maximum(2 * (state.value - levels) + rise, 0)
-        pull = np.sqrt(room / spread, out=(wanted - dot(rows, points)) / spread, where=to_level)
-        points += pull[:, None] * along
-        size = dot(ascent + pull[:, None] * along, state.gradient + pull[:, None] * rows)
-        values = state.value + (rise - pull * pull * spread) / 2
+        highest = state.value + state.value + rise  # twice the top of the quadratic model
+        # Where that model never reaches the level, climb without a pull.
+        pull = (wanted - dot(rows, points)) / spread
+        np.sqrt(np.maximum(highest - levels, 0) / spread, out=pull, where=to_level)
+        move = pull[:, None] * along
+        points += move
+        size = np.abs(dot(ascent + move, state.gradient + pull[:, None] * rows))
         if not iteration:
-            last, allowed = size, _ERROR * np.minimum(2 * np.abs(tops - values), 1) + 1e-16
+            fall = np.abs(tops + tops - highest + pull * pull * spread)
+            last, allowed = size, _ERROR * np.minimum(fall, 1) + 1e-16
         # The error left in the objective is the squared step, times the rate at which steps shrink.
-        shrinkage = np.abs(size / last)
-        done = np.abs(size) * np.sqrt(np.fmin(shrinkage + 1e-4, 1)) < allowed
+        shrinkage = size / last
+        done = size * np.sqrt(np.fmin(shrinkage + 1e-4, 1)) < allowed
         going = (shrinkage < (0.7 if iteration > 4 else 4.0)) > done
         if np.count_nonzero(going) < len(going):
             ended = (done & (~to_level | (pull > 0))).nonzero()[0]
+            values = (highest - pull * pull * spread) / 2
+            if len(ended) == len(found.values):
+                return Maxima(points, values, state.leverage)
             for whole, part in zip(found, (points, values, state.leverage), strict=True):
                 whole[active[ended]] = part[ended]
             keep = going.nonzero()[0]

@@ -98,9 +98,10 @@ class SearchingProfile(Profile):
         joint: Maxima | None = None,
     ) -> Floats:
         joint = joint or self.joint(rows, np.full(len(rows), np.nan), root)
-        ends, level = super().ends(rows, root, joint=joint).copy(), self.top - root**2 / 2
-        rest = self._doubtful(joint)
-        points, values = self._local_maxima
+        ends, rest = super().ends(rows, root, joint=joint), self._doubtful(joint)
+        if not rest.size:
+            return ends
+        ends, level, (points, values) = ends.copy(), self.top - root**2 / 2, self._local_maxima
         for point in points[1:][values[1:] > level]:  # the region can have several pieces
             beyond = np.flatnonzero(dot(rows, point - ends) > 0)
             ends[beyond] = self.bracket(rows[beyond], np.tile(point, (len(beyond), 1)), root)
@@ -123,7 +124,8 @@ class SearchingProfile(Profile):
         keys = _keys(both)
         new = {key: row for key, row in zip(keys, both, strict=True) if key not in self._known_ends}
         if new:
-            self.ends(np.array(list(new.values())), USUAL_ROOT)
+            ends = self.ends(np.array(list(new.values())), USUAL_ROOT)
+            self._known_ends.update(zip(new, ends, strict=True))
         return np.reshape([self._known_ends[key] for key in keys], (2, *rows.shape))
 
     def _search(

@@ -21,7 +21,6 @@ _EXP = np.array([1 / math.factorial(power) for power in range(14, -1, -1)])
 _ATANH = 1 / np.arange(31, 0, -2)
 _FAR = 40.0  # a probability is held at exp(-_FAR), which no sum can tell from zero
 
-
 Four = tuple[float, float, float, float]
 
 

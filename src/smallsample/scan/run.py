@@ -32,7 +32,7 @@ METHODS = ("firth", "ml", "firth-fallback", "exact")
 _EXACT_TESTS = ("likelihood", "twice", "probability", "score", "mid-p")
 _TILE_CELLS = 1 << 21
 _MOST_PAIRS, _EXACT_PAIRS = 1024, 8
-_CELLS_A_SECOND = 2e7  # roughly, for Wald tests; it only decides whether workers are worth starting
+_CELLS_A_SECOND = 3e7  # roughly, for Wald tests; it only decides whether workers are worth starting
 _KEPT_ROWS = 5
 _MOST_NOTES = 5
 
@@ -201,7 +201,7 @@ def _run(
         study = {name: value for name, value in given.items() if name != "adjust"} | digests
         file = Checkpoint(checkpoint, study)
     sizes = [len(outcomes) * len(predictors) for outcomes, predictors in tiles]
-    passes = 1 if given["test"] == "wald" else 3 if given["limits"] else 1.5
+    passes = 1 if given["test"] == "wald" else 2 if given["limits"] else 1.2
     seconds = sum(sizes) * (
         0.1 if given["method"] == "exact" else passes * len(model.design.rows) / _CELLS_A_SECOND
     )

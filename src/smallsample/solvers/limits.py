@@ -93,7 +93,7 @@ def joint_newton(
     """
     found = Maxima.unknown(*rows.shape)
     active: Ints = np.arange(len(rows))
-    to_level, levels = np.isnan(wanted), tops + tops - roots * roots
+    to_level, levels = np.isnan(wanted), tops + tops - roots * roots  # twice the level to reach
     for iteration in range(_MOST_JOINT_STEPS):
         ascent, along = apply(state.inverse, state.gradient), apply(state.inverse, rows)
         rise, spread, points = dot(ascent, state.gradient), dot(along, rows), points + ascent

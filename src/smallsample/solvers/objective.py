@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from smallsample.core.types import Bools, Floats, Ints
-from smallsample.numerics.stacks import invert
+from smallsample.numerics.stacks import inverse_if_definite, invert
 from smallsample.solvers.bounds import Bounds
 
 
@@ -28,6 +28,10 @@ class State(NamedTuple):
     def of(cls, value: Floats, gradient: Floats, information: Floats) -> State:
         """The state of an objective that need not be concave: convex directions are turned over."""
         finite = np.asarray(np.isfinite(information).all(axis=(1, 2)))
+        if len(value) == 1 and finite[0]:
+            inverse = inverse_if_definite(information[0])
+            if inverse is not None:
+                return cls(value, gradient, information, inverse[None], np.zeros(1))
         sizes, axes = np.linalg.eigh(np.where(finite[:, None, None], information, 0.0))
         sizes = np.maximum(np.abs(sizes), 1e-14 * np.abs(sizes).max(axis=1, keepdims=True) + 1e-100)
         curvature = (axes * sizes[:, None]) @ axes.swapaxes(1, 2)

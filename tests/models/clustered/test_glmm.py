@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 
 import smallsample as ss
 from smallsample.families import LINKS
-from smallsample.models.clustered.glmm_likelihood import find_modes
+from smallsample.models.clustered.glmm_modes import find_modes
 
 LITTERS = "cbind(survived, died) ~ treated + (1 | litter)"
 VISITS = "y ~ x + (1 | subject)"
@@ -317,7 +317,7 @@ def test_the_modes_are_found_from_a_distant_start(visits):
     assert_allclose(far.centre, near.centre)
 
 
-@pytest.mark.parametrize("nodes", [1, 25])
+@pytest.mark.parametrize("nodes", [1, 2, 3, 25])
 @pytest.mark.parametrize(("response", "family"), [("y", "binomial"), ("events", "poisson")])
 def test_the_information_is_the_slope_of_the_gradient(visits, nodes, response, family):
     with warnings.catch_warnings(action="ignore"):

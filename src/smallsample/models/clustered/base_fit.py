@@ -6,6 +6,7 @@ import abc
 import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -264,7 +265,8 @@ def shared_fields(
     problem, notes = model.problem, model.notes
     count, (estimates, covariance) = problem.matrix.shape[1], solved.estimates()
     params, labelled = problem.label(estimates[:count], covariance[:count, :count])
-    if infinite := solved.infinite_among([*problem.names[~problem.aliased], *parameter]):
+    names = problem.design.names
+    if infinite := solved.infinite_among([*compress(names, ~problem.aliased), *parameter]):
         remedy = (
             "exact_clustered() gives exact inference for clustered data."
             if problem.family.binary
@@ -283,7 +285,7 @@ def shared_fields(
         "n_clusters": model.count,
         "family": problem.family.name,
         "link": problem.family.link.name,
-        "aliased_terms": tuple(problem.names[problem.aliased]),
+        "aliased_terms": tuple(compress(names, problem.aliased)),
         "infinite": infinite,
         "notes": notes,
         "derived": derived | {"solved": solved},

@@ -20,6 +20,7 @@ from smallsample.formula.columns import level_label
 from smallsample.formula.text import collation_key
 from smallsample.models.clustered.labels import read_labels, restart_notes
 from smallsample.models.clustered.random_terms import random_terms
+from smallsample.models.inputs import recorded_call
 from smallsample.models.problem import Problem
 
 _CLUSTER, _WAVES = "cluster", "waves"
@@ -79,6 +80,9 @@ def joint_labels(columns: Sequence[pd.Series[Any]]) -> pd.Series[Any]:
 
 def sorted_codes(labels: pd.Series[Any]) -> tuple[Ints, pd.Index[Any]]:
     """Each value's position among the distinct values, and those values in R's order."""
+    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu":  # pandas is slower
+        numbers, places = np.unique(labels.to_numpy(), return_inverse=True)
+        return places, pd.Index(numbers, copy=False)
     try:
         codes, distinct = pd.factorize(labels, sort=True)
     except TypeError:
@@ -146,13 +150,13 @@ def read_model(
     design = clustered_design({"formula": formula, "data": table, **options})
     if not design.matrix.shape[1]:
         raise FormulaError("The model has no columns, so there is nothing to estimate.")
-    arguments = {"formula": formula, "data": design.source}
-    call = Call(function=function, arguments=arguments | {**Call.of(function, **options).arguments})
-    columns = _label_columns(design)
-    restarts = restart_notes(columns[0], table, design.rows) if len(columns) == 1 else ()
-    notes = (*design.notes, *_unlabelled(call, design), *restarts)
-    problem = Problem.of(design, family)
+    call = recorded_call(function, design, formula=formula, data=None, **options)
+    unlabelled, problem = _unlabelled(call, design), Problem.of(design, family)
     clusters = Clusters.by(design, terms[0].columns) if len(terms) > 1 else Clusters.of(design)
+    restarts: tuple[str, ...] = ()
+    if len(columns := _label_columns(design)) == 1:
+        restarts = restart_notes(clusters.codes, columns[0].name, table, design.rows)
+    notes = (*design.notes, *unlabelled, *restarts)
     count = clusters.count(problem.outcome.weights, terms[0].group if len(terms) > 1 else "")
     return ClusteredModel(call, problem, clusters, count, notes + event_notes(design))
 

@@ -1,23 +1,25 @@
 """Maximise the likelihood of a random-intercept model, at the edges of its range too."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 
 from smallsample.core.types import Floats
 from smallsample.errors import DataError
 from smallsample.models.clustered.approximation import CheckedProfile
 from smallsample.models.clustered.clusters import Clusters
-from smallsample.models.clustered.glmm_likelihood import MarginalLikelihood, Modes
+from smallsample.models.clustered.glmm_likelihood import MarginalLikelihood
+from smallsample.models.clustered.glmm_modes import Modes
 from smallsample.models.clustered.maximum import Maximum
 from smallsample.models.clustered.rows import ClusteredRows, IndependentFit
 from smallsample.models.problem import Problem
+from smallsample.numerics.stacks import definite_inverse
 from smallsample.solvers.limits import critical_root
 from smallsample.solvers.newton import maximise, safeguarded
 
-_STARTING_SIGMA = 0.8
+_STARTING_SIGMA, _MODERATE_VARIANCE, _CLEAR = 0.8, 2.0, 3.0
 _ROUGH_NODES, _MANY_ROWS = 7, 2000
 # A sigma that raises the log-likelihood by less than this share of its size is rounding error.
 _NO_GAIN = 1e-12
@@ -101,6 +103,8 @@ def solve_intercept(problem: Problem, clusters: Clusters, nodes: int) -> Interce
     else:
         if rows.bounded:
             start = _within_range(likelihood, start, rows)
+        elif rows.family.concave:
+            start = _by_moments(rows.pooled, start)
         with np.errstate(all="ignore"):
             if nodes > 2 * _ROUGH_NODES and len(rows.y) > _MANY_ROWS and rows.family.concave:
                 likelihood, start = _head_start(likelihood, start, nodes)
@@ -114,30 +118,23 @@ def solve_intercept(problem: Problem, clusters: Clusters, nodes: int) -> Interce
 
     change, gradient = 0.0, np.zeros_like(position)
     if 0 < sigma < np.inf:
-        value, gradient, *_ = likelihood.finer.integrate(position)
+        value, gradient = likelihood.finer.gradient(position)
         change = value - top
 
     def whole() -> MarginalLikelihood:
         every_row = ClusteredRows.of(problem, clusters, plain.back, all_weights)
         return MarginalLikelihood(every_row, nodes, top, change)
 
-    # Sigma has the last coordinate, and separation never moves it.
-    recession = plain.recession
-    if recession is not None:
-        recession = replace(recession, span=np.pad(recession.span, [(0, 1), (0, 0)]))
     likelihood.top, likelihood.top_error = top, change
     return InterceptMaximum.at(
         likelihood,
         position,
         float(top),
         information,
-        back=linalg.block_diag(plain.back, rows.unit),
-        axes=linalg.block_diag(plain.axes, 1.0),
-        recession=recession,
+        **plain.with_further(1, rows.unit),
         kind=CheckedProfile,
         converged=converged,
         whole=whole,
-        independent=plain.loglik,
         likelihood=likelihood,
         rows=rows,
         nodes=nodes,
@@ -146,6 +143,21 @@ def solve_intercept(problem: Problem, clusters: Clusters, nodes: int) -> Interce
         finer_gradient=gradient,
         modes=likelihood.modes_at(position) if np.isfinite(sigma) else None,
     )
+
+
+def _by_moments(rows: ClusteredRows, start: Floats) -> Floats:
+    """A start from the scatter of the clusters' scores, if they vary clearly but moderately."""
+    at = rows.pointwise(rows.predictor(start[:-1]))
+    scores, sums = rows.total(at.score), rows.total(at.expected) + 1e-300
+    excess = scores @ (scores / sums) - len(sums)
+    variance = excess / sums.sum()
+    if not (excess > _CLEAR * np.sqrt(2 * len(sums)) and variance < _MODERATE_VARIANCE):
+        return start
+    # To second order, this change of the predictors keeps the means as the effects are added.
+    weighted = rows.matrix.T * (rows.weights * at.expected)
+    shift = definite_inverse((weighted @ rows.matrix)[None])[0] @ weighted @ at.bend * variance / 2
+    moved = np.append(start[:-1] - shift, np.sqrt(variance) / rows.unit)
+    return moved if np.isfinite(moved).all() else start
 
 
 def _head_start(

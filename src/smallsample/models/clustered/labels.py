@@ -72,16 +72,15 @@ def _check_joined(role: str, node: Call, table: pd.DataFrame) -> None:
 
 def is_scattered(codes: Ints) -> bool:
     """Whether some code, counted from 0 without gaps, comes back after another."""
-    return bool(np.count_nonzero(np.diff(codes)) > codes.max())
+    return bool(np.count_nonzero(codes[1:] != codes[:-1]) > codes.max())
 
 
-def restart_notes(labels: pd.Series[Any], table: pd.DataFrame, rows: Ints) -> tuple[str, ...]:
+def restart_notes(codes: Ints, name: object, table: pd.DataFrame, rows: Ints) -> tuple[str, ...]:
     """A note if the labels of the fitted ``rows`` seem to start again in each centre.
 
     The sign is that runs of several rows come back under the same label. Rows in the order of
     their visits, or in no order, come back one at a time.
     """
-    codes = pd.factorize(labels)[0]
     if not is_scattered(codes) or np.count_nonzero(np.diff(codes)) + 1 > 2 * len(codes) / 3:
         return ()
     centre = centre_column(codes, table, rows)
@@ -89,7 +88,7 @@ def restart_notes(labels: pd.Series[Any], table: pd.DataFrame, rows: Ints) -> tu
     return (
         f"The cluster labels come back in separate runs of rows, as when subject numbers restart "
         f"in {where}. Equal labels count as one cluster. If they are different subjects, label "
-        f"the clusters by {combined(centre, labels.name)}.",
+        f"the clusters by {combined(centre, name)}.",
     )
 
 

@@ -90,23 +90,17 @@ def solve_mixed(problem: Problem, terms: tuple[Effects, ...], nodes: int) -> Mix
     if not nodes:
         beta, known = _at_joint_mode(likelihood, point)
         point, information = np.append(beta, point), linalg.block_diag(known, information)
-    recession = plain.recession
-    if recession is not None:  # separation never moves T
-        recession = replace(recession, span=np.pad(recession.span, [(0, count), (0, 0)]))
     return MixedMaximum.at(
         likelihood,
         point,
         top,
         information,
-        back=linalg.block_diag(plain.back, np.eye(count)),
-        axes=linalg.block_diag(plain.axes, np.eye(count)),
-        recession=recession,
+        **plain.with_further(count),
         kind=CheckedProfile,
         converged=converged and bool(weights.any()),
         whole=lambda: Laplace(
             ClusteredRows.of(problem, clusters, plain.back, all_weights), structure, top
         ),
-        independent=plain.loglik,
         likelihood=likelihood,
         flat=flat,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from smallsample.core.types import Floats
-from smallsample.models.clustered.glmm_likelihood import find_modes
+from smallsample.models.clustered.glmm_modes import find_modes
 from smallsample.models.clustered.rows import ClusteredRows
 from smallsample.numerics.hermite import gauss_hermite
 from smallsample.numerics.minimax import minimax_polynomial

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -52,9 +53,10 @@ class ClusteredRows:
         weights: Floats,
     ) -> ClusteredRows:
         """The rows in ``order``, which may repeat or skip some, with these y and weights."""
-        first = np.diff(clusters.codes[order], prepend=-1) != 0
+        codes, first = clusters.codes[order], np.ones(len(order), bool)
+        first[1:] = codes[1:] != codes[:-1]
         matrix, offset = (problem.matrix @ back)[order], problem.design.offset[order]
-        cluster, starts = np.cumsum(first) - 1, np.flatnonzero(first)
+        cluster, starts = first.cumsum() - 1, first.nonzero()[0]
         return cls(problem.family, matrix, offset, y, weights, cluster, starts)
 
     def predictor(self, position: Floats) -> Floats:
@@ -186,3 +188,12 @@ class IndependentFit:
             with np.errstate(all="ignore"):
                 start = 0.8 * point + 0.2 * likelihood.start(1)[0]
         return cls(back, axes, point @ axes, start @ axes, cone, separated, loglik)
+
+    def with_further(self, count: int, unit: float = 1.0) -> dict[str, Any]:
+        """The fields of a `Maximum` with further parameters, which separation never moves."""
+        (size, width), cone = self.axes.shape, self.recession
+        back, axes = unit * np.eye(size + count), np.eye(size + count, width + count, width - size)
+        back[:size, :size], axes[:size, :width] = self.back, self.axes
+        if cone is not None:
+            cone = replace(cone, span=np.pad(cone.span, [(0, count), (0, 0)]))
+        return {"back": back, "axes": axes, "recession": cone, "independent": self.loglik}

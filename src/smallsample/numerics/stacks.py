@@ -7,9 +7,10 @@ from math import log
 import numpy as np
 from scipy.linalg import lapack
 
-from smallsample.core.types import Floats
+from smallsample.core.types import Bools, Floats
 
-_FEW_CELLS, _MANY, _NARROW = 1500, 48, 12
+_FEW_CELLS = 1500  # below this, a general inverse costs less than a Cholesky factor's
+_MANY, _NARROW = 48, 12  # so many matrices of this width or less are quickest to sweep together
 
 
 def apply(matrices: Floats, vectors: Floats) -> Floats:
@@ -44,12 +45,18 @@ def invert_triangle(triangles: Floats) -> Floats:
     return np.asarray(inverse * np.nan if failed else inverse)
 
 
-def absolute_inverse(matrices: Floats) -> Floats:
-    """Inverses of symmetric matrices with each eigenvalue made positive; NaN if not finite."""
+def positive_eigen(matrices: Floats) -> tuple[Floats, Floats, Bools]:
+    """Eigenvalues (B, 1, p) made positive, eigenvectors, and which matrices are finite."""
     finite = np.isfinite(matrices).all(axis=(1, 2), keepdims=True)
     sizes, axes = np.linalg.eigh(np.where(finite, matrices, 0.0))
-    sizes = np.maximum(np.abs(sizes), 1e-14 * np.abs(sizes).max(axis=1, keepdims=True) + 1e-100)
-    return np.where(finite, (axes / sizes[:, None]) @ axes.swapaxes(1, 2), np.nan)
+    sizes = np.abs(sizes[:, None])
+    return np.maximum(sizes, 1e-14 * sizes.max(axis=2, keepdims=True) + 1e-100), axes, finite
+
+
+def absolute_inverse(matrices: Floats) -> Floats:
+    """Inverses of symmetric matrices with each eigenvalue made positive; NaN if not finite."""
+    sizes, axes, finite = positive_eigen(matrices)
+    return np.where(finite, (axes / sizes) @ axes.swapaxes(1, 2), np.nan)
 
 
 def inverse_if_definite(matrix: Floats) -> Floats | None:

@@ -142,8 +142,7 @@ def bracket_limits(
 
     The search takes Newton steps on the signed root, kept within a bracket. It sets out from
     ``starts``, which are within the interval unless the estimate lies at minus infinity. ``along``
-    is the covariance times the row. The point is NaN where the search fails, as it does if it must
-    go on from a point where the objective is doubtful.
+    is the covariance times the row. The point is NaN where the search fails.
     """
     spread = dot(along, rows)
     points, anchors, paths = starts.copy(), starts.copy(), along / spread[:, None]
@@ -181,8 +180,6 @@ def bracket_limits(
         anchors[active[within]] = found.points[within]
         newton = here - (root - signed_root) * signed_root / dot(gradients, row)
         done = found.converged & (np.abs(signed_root - root) < 1e-7) & np.isfinite(newton)
-        lost = (within | done) & part.doubtful(found.points, found.values)
-        done &= ~lost
         limits[active[done]] = (found.points + (newton - here)[:, None] * row)[done]
         # An interval that reaches the model's bounds ends there.
         ended = blocked[active] & (outside[active] - inside[active] < 1e-9)
@@ -193,7 +190,7 @@ def bracket_limits(
         outside[closed], reach[closed] = np.inf, 0.01
         reach[active] *= 2
         trial[active] = _next_trial(newton, inside[active], outside[active], reach[active])
-        active = active[(np.isfinite(found.values) | beyond) & ~lost & ~done]
+        active = active[(np.isfinite(found.values) | beyond) & ~done]
     return limits
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from smallsample.core.types import Bools, Floats, Ints
-from smallsample.numerics.stacks import inverse_if_definite, invert
+from smallsample.core.types import Floats, Ints
+from smallsample.numerics.stacks import inverse_if_definite, positive_eigen
 from smallsample.solvers.bounds import Bounds
 
 
@@ -27,16 +27,14 @@ class State(NamedTuple):
     @classmethod
     def of(cls, value: Floats, gradient: Floats, information: Floats) -> State:
         """The state of an objective that need not be concave: convex directions are turned over."""
-        finite = np.asarray(np.isfinite(information).all(axis=(1, 2)))
-        if len(value) == 1 and finite[0]:
+        if len(value) == 1 and np.isfinite(information).all():
             inverse = inverse_if_definite(information[0])
             if inverse is not None:
                 return cls(value, gradient, information, inverse[None], np.zeros(1))
-        sizes, axes = np.linalg.eigh(np.where(finite[:, None, None], information, 0.0))
-        sizes = np.maximum(np.abs(sizes), 1e-14 * np.abs(sizes).max(axis=1, keepdims=True) + 1e-100)
-        curvature = (axes * sizes[:, None]) @ axes.swapaxes(1, 2)
-        value = np.where(finite, value, np.nan)
-        return cls(value, gradient, curvature, invert(curvature), np.zeros(len(value)))
+        sizes, axes, finite = positive_eigen(information)
+        curvature, inverse = np.array([axes * sizes, axes / sizes]) @ axes.swapaxes(1, 2)
+        value = np.where(finite[:, 0, 0], value, np.nan)
+        return cls(value, gradient, curvature, inverse, np.zeros(len(value)))
 
     def select(self, problems: Ints) -> State:
         """Some of the problems, which may repeat."""
@@ -68,10 +66,6 @@ class Objective(Protocol):
     def exact_curvature(self, points: Floats) -> Floats | None:
         """Minus the Hessian of an ``approximate`` objective, if that is cheap enough to use."""
         return None
-
-    def doubtful(self, points: Floats, values: Floats) -> Bools:
-        """Where an approximation has made the values too wrong to give a confidence limit."""
-        return np.zeros(len(points), dtype=bool)
 
     def select(self, problems: Ints) -> Self:
         """Some of the problems, which may repeat. A single problem serves for any selection."""

@@ -74,7 +74,7 @@ class Binomial(Family):
         return np.asarray(generator.binomial(trials.astype(np.int64), means) / trials)
 
     def pointwise(self, eta: Floats, y: Floats) -> Pointwise:
-        return _ACCURATE.get(self.link.name, super().pointwise)(eta, y)
+        return (_ACCURATE.get(self.link.name) or super().pointwise)(eta, y)
 
     def skew(self, eta: Floats) -> Floats:
         # The scores of an event and of a non-event add up to it, and are accurate in the tails.

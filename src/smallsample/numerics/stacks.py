@@ -47,7 +47,7 @@ def invert_triangle(triangles: Floats) -> Floats:
 
 def positive_eigen(matrices: Floats) -> tuple[Floats, Floats, Bools]:
     """Eigenvalues (B, 1, p) made positive, eigenvectors, and which matrices are finite."""
-    finite = np.isfinite(matrices).all(axis=(1, 2), keepdims=True)
+    finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2), keepdims=True))
     sizes, axes = np.linalg.eigh(np.where(finite, matrices, 0.0))
     sizes = np.abs(sizes[:, None])
     return np.maximum(sizes, 1e-14 * sizes.max(axis=2, keepdims=True) + 1e-100), axes, finite

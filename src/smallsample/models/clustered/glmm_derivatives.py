@@ -14,8 +14,6 @@ from smallsample.models.clustered.glmm_modes import Modes
 from smallsample.models.clustered.rows import ClusteredRows
 from smallsample.numerics.hermite import gauss_hermite
 
-_POWERS = np.arange(3)
-
 
 class Integral(NamedTuple):
     """A log-likelihood, its gradient and minus its Hessian, which is exact if ``defect`` is 0."""
@@ -62,7 +60,7 @@ def _posterior(
 ) -> _Posterior:
     points, log_weights = gauss_hermite(nodes)
     u = modes.centre[:, None] + modes.spread[:, None] * points
-    at = rows.pointwise(eta[:, None] + (sigma * u)[rows.cluster])
+    at = rows.pointwise(eta[:, None] + rows.each(sigma * u))
     terms = rows.total(at.loglik) - u**2 / 2 + (log_weights + points**2 / 2)
     highest = terms.max(axis=1)
     shares = np.exp(terms - highest[:, None])
@@ -90,7 +88,7 @@ def _gradient(
         1 + sigma**2 * curvature
     )
     by_eta = rows.weights * (
-        np.einsum("ik,ik->i", posterior.shares[cluster], posterior.score)
+        np.einsum("ik,ik->i", rows.each(posterior.shares), posterior.score)
         - sigma * by_mode[cluster] * at.observed
         + sigma**2 * by_precision[cluster] * row_slope
     )
@@ -106,7 +104,7 @@ def _louis_information(rows: ClusteredRows, posterior: _Posterior) -> Floats:
     """Return the posterior mean of the curvature less the posterior variance of the score."""
     matrix, u, shares = rows.matrix, posterior.u, posterior.shares
     size = matrix.shape[1] + 1
-    weighted = shares[rows.cluster] * posterior.curvature
+    weighted = rows.each(shares) * posterior.curvature
     information = np.empty((size, size))
     information[:-1, :-1] = (matrix.T * (rows.weights * weighted.sum(axis=1))) @ matrix
     information[-1, :-1] = (
@@ -121,22 +119,19 @@ def _exact_derivatives(
     rows: ClusteredRows, eta: Floats, sigma: float, modes: Modes, nodes: int
 ) -> tuple[Integral, Floats]:
     """`integral` under a canonical link, where the Hessian of the rule has a closed form."""
-    cluster, u, at, weights = rows.cluster, modes.centre, modes.rows, rows.weights
-    shift, inverse = u[cluster], modes.spread**2
+    u, at, weights, total = modes.centre, modes.rows, rows.weights, rows.sums
+    shift, inverse = rows.each(u), modes.spread**2
     # W and its first two derivatives in the predictor.
     info = weights * at.expected
     slope = info * at.bend
     bend = slope * at.bend + info * rows.family.link.bend_slope(eta + sigma * shift)
-
-    def total(values: Floats) -> Floats:
-        return np.add.reduceat(values, rows.starts, axis=-1)
 
     direct, scores = np.concatenate([rows.matrix.T, shift[None]]), rows.total(at.score)
     sums, pulls = total(info), total(direct * info)
     of_mode = -sigma * pulls
     of_mode[-1] += scores
     of_mode *= inverse
-    of_eta = direct + (sigma * of_mode).take(cluster, axis=1)
+    of_eta = direct + rows.each(sigma * of_mode, 1)
     of_sum = total(of_eta * slope)
     of_log_h = sigma**2 * of_sum
     of_log_h[-1] += 2 * sigma * sums
@@ -163,7 +158,7 @@ def _exact_derivatives(
     by_h = defect * inverse / 2
     by_slope = sigma**2 * total(slope) * by_h
     through = (sigma * by_slope - by_mode) * inverse
-    by_row = by_row + (sigma**2 * by_h)[cluster] * bend - (sigma * through)[cluster] * slope
+    by_row = by_row + rows.each(sigma**2 * by_h) * bend - rows.each(sigma * through) * slope
     information = whole + (of_eta * by_row) @ of_eta.T - (of_log_h * (defect / 2)) @ of_log_h.T
     edge += of_sum @ (2 * sigma * by_h) - pulls @ through
     edge += of_mode @ (by_slope - 2 * sigma * sums * through)
@@ -184,16 +179,16 @@ def _over_nodes(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The nodes' mean slope, and their mean curvature less its variance: by row, whole and edge."""
     shares, points = posterior.shares, gauss_hermite(posterior.u.shape[1])[0]
-    powers = points[:, None] ** _POWERS
+    powers = np.array([np.ones(len(points)), points, points * points]).T
     # Each row's W, times 1, the node and its square, averaged over the nodes.
-    info, first, second = (shares[rows.cluster] * posterior.curvature @ powers).T * rows.weights
+    info, first, second = (rows.each(shares) * posterior.curvature @ powers).T * rows.weights
     _, mean, square = (shares @ powers).T
     score, tilted, _ = (shares * posterior.cluster_score @ powers).T
     of_reach = sigma * of_spread  # the spread on the scale of the predictor
     of_reach[-1] += modes.spread
-    cross = np.add.reduceat(of_eta * first, rows.starts, axis=1) @ of_reach.T
+    cross = rows.sums(of_eta * first) @ of_reach.T
     cross += (of_mode * mean) @ of_spread.T
-    whole = cross + cross.T + (of_reach * np.add.reduceat(second, rows.starts)) @ of_reach.T
+    whole = cross + cross.T + (of_reach * rows.sums(second)) @ of_reach.T
     whole += of_mode @ of_mode.T + (of_spread * square) @ of_spread.T
     slopes = _node_scores(rows, posterior)
     pull = sigma * posterior.cluster_score - posterior.u

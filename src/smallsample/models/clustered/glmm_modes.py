@@ -34,7 +34,7 @@ def find_modes(
         u = u.clip(lower + margin, upper - margin)
     safe = _SAFE_STEP * concave
     for _ in range(_MAX_MODE_ITERATIONS if concave else _MAX_MODE_ITERATIONS // 5):
-        at = rows.pointwise(eta + (sigma * u)[rows.cluster])
+        at = rows.pointwise(eta + rows.each(sigma * u))
         slope, curvature = sigma * rows.total(at.score) - u, 1 + sigma**2 * rows.total(at.observed)
         step = slope / (curvature if concave else np.maximum(curvature, _LEAST_CURVATURE))
         moves = np.abs(step)

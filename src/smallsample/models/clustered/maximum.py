@@ -12,7 +12,7 @@ import numpy as np
 from smallsample.core.types import Floats
 from smallsample.errors import AccuracyWarning, warn
 from smallsample.models.clustered.approximation import Approximation
-from smallsample.numerics.stacks import invert
+from smallsample.numerics.stacks import inverse_if_definite
 from smallsample.solvers.estimate import Estimate
 from smallsample.solvers.objective import Objective, State
 from smallsample.solvers.profile import Profile
@@ -52,8 +52,10 @@ class Maximum(Estimate):
 
         It counts as converged only if the information is positive definite.
         """
-        strict = np.isfinite(information).all() and (np.linalg.eigvalsh(information) > 0).all()
-        inverse = invert(information) if strict else information * np.nan
+        found = information if np.isfinite(information).all() else None
+        if found is not None and found.size:
+            found = inverse_if_definite(found)
+        strict, inverse = found is not None, information * np.nan if found is None else found
         flat = np.zeros((1, len(position)))
         state = State(np.array([top]), flat, information[None], inverse[None], np.zeros(1))
         finite = kind(likelihood, back @ axes, position, top, state if strict else None)

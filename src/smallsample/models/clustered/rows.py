@@ -99,10 +99,22 @@ class ClusteredRows:
     def total(self, values: Floats) -> Floats:
         """Sum values of shape (n,) or (n, m) within clusters, with the prior weights."""
         if values.ndim == 1:
-            return np.add.reduceat(self.weights * values, self.starts)
-        if values.size < _FEW_CELLS:  # a sparse product has a fixed cost
-            return np.add.reduceat(self.weights[:, None] * values, self.starts)
+            return self.sums(self.weights * values)
+        if values.size < _FEW_CELLS or self._single:  # a sparse product has a fixed cost
+            return self.sums(self.weights[:, None] * values, 0)
         return np.asarray(self._summing @ values)
+
+    def sums(self, values: Floats, axis: int = -1) -> Floats:
+        """Sum within clusters, without weights."""
+        return values if self._single else np.add.reduceat(values, self.starts, axis)
+
+    def each(self, values: Floats, axis: int = 0) -> Floats:
+        """Give each row its cluster's values."""
+        return values if self._single else values.take(self.cluster, axis)
+
+    @cached_property
+    def _single(self) -> bool:
+        return len(self.starts) == len(self.y)
 
     @cached_property
     def _summing(self) -> csr_array:
@@ -115,6 +127,8 @@ class ClusteredRows:
 
         Without its constant, the log-likelihood is linear in the response, so it is unchanged.
         """
+        if self._single:
+            return self
         matrix, offset = self.matrix[self.starts], self.offset[self.starts]
         alike = np.abs(matrix[self.cluster] - self.matrix).max(initial=0.0) < 1e-14
         if not (alike and np.array_equal(offset[self.cluster], self.offset)):

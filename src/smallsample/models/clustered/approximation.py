@@ -123,8 +123,8 @@ def ascend(
     def downhill(at: Floats) -> tuple[float, Floats]:
         nonlocal best
         point, value, gradient = place(at)
-        if not np.isfinite(value):
-            return np.inf, np.zeros_like(at)
+        if not np.isfinite(value):  # a line search steps back only from a finite value
+            return likelihood.top - best.value + 1, np.zeros_like(at)
         if value > best.value:
             slope = np.abs((at + gradient).clip(*box.T) - at).max(initial=0.0)
             best = likelihood.judged(point, value, slope < 1e-3 * np.sqrt(1 + abs(likelihood.top)))

@@ -90,6 +90,12 @@ CASES = [
             ("predict(sloped, re.form=~(1+x|school))", 'predict(sloped, re_form="~(1+x|school)")'),
             ("predict(nested, random.only=TRUE)", "predict(nested, random_only=True)"),
             ("suppressWarnings(vcov(fine, use.hessian=FALSE))", "vcov(fine, use_hessian=False)"),
+            *(
+                (f"suppressWarnings({name}({fit}))", f"{name.replace('.', '_')}({fit})")
+                # A hat value near 1, as in sloped, magnifies glmer's error in Cook's distance.
+                for name, fits in (("hatvalues", ["sloped"]), ("cooks.distance", []))
+                for fit in (*fits, "apart", "part", "fine")
+            ),
             ("df.residual(sloped)", "df_residual(sloped)"),
             ("model.matrix(apart)", "model_matrix(apart)"),
             ("names(model.frame(sloped))[-1]", "list(model_frame(sloped))[-4:]"),
@@ -210,6 +216,12 @@ def test_the_bootstrap_refits_simulated_responses(fit):
     assert_allclose(limits, np.transpose([drawn.t.min(), drawn.t.max()]))
 
 
+def test_lme4s_hat_values_are_flagged(fit):
+    with pytest.warns(ss.AccuracyWarning, match=r"not leverages.*native\.leverage"):
+        values = R.hatvalues(fit)
+    assert_allclose(values * R.weights(fit, "working") / R.weights(fit), fit.native.leverage())
+
+
 def test_a_fit_survives_pickling(fit):
     assert repr(pickle.loads(pickle.dumps(R.summary(fit)))) == repr(R.summary(fit))
 
@@ -221,6 +233,7 @@ def test_a_fit_survives_pickling(fit):
         (lambda fit: R.getME(fit, "devfun"), "'devfun' is not supported"),
         (lambda fit: R.predict(fit, re_form="~ (1 | room)"), "whole terms of the fit"),
         (lambda fit: R.predict(fit, PUPILS.assign(rater=99)), "allow_new_levels"),
+        (lambda fit: R.rstudent(fit), "of a glmer fit is not supported"),
         (lambda fit: R.refit(fit, [0, 1]), "must have 148 rows"),
         (lambda fit: R.simulate(fit, re_form="~ (1 | rater)"), "some of the random terms"),
     ],

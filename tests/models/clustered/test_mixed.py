@@ -155,6 +155,23 @@ def test_predictions_add_the_chosen_effects(pupils):
     assert_allclose(given, fit.predict(), atol=0.02)
 
 
+def test_leverage_is_the_diagonal_of_the_penalised_hat_matrix(pupils, sloped):
+    matrix, chance = sloped.design.matrix, sloped.predict().to_numpy()
+    loads = matrix @ np.linalg.cholesky(sloped.random_covariances["school"])
+    members = pd.get_dummies(pupils["school"]).to_numpy(float)
+    whole = np.hstack([matrix, (members[:, :, None] * loads[:, None]).reshape(len(matrix), -1)])
+    whole *= np.sqrt(6 * chance * (1 - chance))[:, None]
+    penalty = np.diag(np.arange(whole.shape[1]) >= 2)
+    hat = whole @ np.linalg.solve(whole.T @ whole + penalty, whole.T)
+    assert_allclose(sloped.leverage(), hat.diagonal())
+
+
+def test_without_variance_the_influence_is_that_of_glm(pupils):
+    fit, plain = ss.glmm("y ~ x + (1 | noise)", pupils), ss.glm("y ~ x", pupils)
+    assert fit.singular
+    assert_allclose(fit.cooks_distance(), ss.influence(plain).to_frame()["cooks_distance"])
+
+
 def test_a_stored_fit_answers_as_before(pupils, sloped):
     again = ss.from_json(sloped.to_json())
     assert isinstance(again, ss.MixedFit) and again.summary() == sloped.summary()
@@ -209,6 +226,13 @@ def test_doubtful_variances_are_flagged(pupils, formula, kind, message):
 def test_what_cannot_be_fitted_is_refused(pupils, random, options, message):
     with pytest.raises(ss.SmallSampleError, match=message):
         ss.glmm(f"y ~ x + {random}", pupils.assign(one=1), **options)
+
+
+def test_a_search_for_a_limit_steps_back_from_invalid_means(pupils):
+    formula = "I(events + 3) ~ x + (1 | school) + (1 | rater)"
+    fit = ss.glmm(formula, pupils, family="poisson", link="sqrt")
+    statistics = fit.component_statistics(0, fit.component_limits(0, 0.05))
+    assert_allclose(statistics, stats.chi2.ppf(0.95, 1), atol=1e-4)
 
 
 def test_the_joint_mode_has_wald_limits_only(pupils):

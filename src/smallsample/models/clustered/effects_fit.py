@@ -92,15 +92,42 @@ class EffectsFit(MaximisedFit):
         Its inverse is lme4's ``vcov(fit, use.hessian = FALSE)``.
         """
         self.require_finite("This information")
+        names = self.params.index[~self.aliased]
+        return pd.DataFrame(self._given_variances[0], names, names, copy=True)
+
+    def leverage(self, weights: str = "working") -> pd.Series[float]:
+        """Each row's leverage on its own conditional prediction, if the variances were known.
+
+        It is the variance of that linear predictor times the row's ``"working"`` weight. lme4's
+        ``hatvalues`` takes the ``"prior"`` weight instead, and so can exceed 1.
+        """
+        check_choice("weights", weights, ("working", "prior"))
+        self.require_finite("Leverage")
+        _, variances, working = self._given_variances
+        return self.indexed(
+            variances * (working if weights == "working" else self.outcome.weights), None
+        )
+
+    def cooks_distance(self, weights: str = "working") -> pd.Series[float]:
+        """Cook's distance of each row as in ``glm``, from its Pearson residual and ``leverage``."""
+        hat, pearson = self.leverage(weights), self.residuals("pearson")
+        return (pearson / (1 - hat)) ** 2 * hat / int(self.estimated.sum())
+
+    @cached_property
+    def _given_variances(self) -> tuple[Floats, Floats, Floats]:
+        """The coefficients' information, and each row's predictor variance and working weight."""
         fit, terms, problem = self.computed_natively(), self.random_design, self.problem
         roots = [covariance_root(table.to_numpy()) for table in self.random_covariances.values()]
         loads = np.hstack([term.matrix @ root for term, root in zip(terms, roots, strict=True)])
         layout = Layout.of([term.clusters.codes for term in terms for _ in term.names])
         at = problem.family.pointwise(np.asarray(fit.predict(scale="link")), problem.outcome.y)
-        weights = problem.outcome.weights * at.expected
-        curvature, names = Curvature(layout, loads, weights), problem.names[~problem.aliased]
-        information = coefficient_information(problem.matrix, layout, curvature, loads, weights)[1]
-        return pd.DataFrame(information, names, names)
+        weights, matrix = problem.outcome.weights * at.expected, problem.matrix
+        curvature = Curvature(layout, loads, weights)
+        solved, information = coefficient_information(matrix, layout, curvature, loads, weights)
+        left = matrix.T - [layout.expand(loads, shift) for shift in solved]
+        variances = np.einsum("ij,ijk,ik->i", loads, curvature.among_rows(), loads)
+        variances += (left * np.linalg.solve(information, left)).sum(axis=0)
+        return information, variances, weights
 
     def variance_components(self, alpha: float = 0.05) -> pd.DataFrame:
         """The standard deviations and correlations of the random effects, with profile limits."""

@@ -1,4 +1,4 @@
-"""The influence measures of stats, for ``lm`` and ``glm``."""
+"""The influence measures of stats, for ``lm`` and ``glm``, and two of them for ``glmer``."""
 
 import re
 from collections.abc import Callable
@@ -15,10 +15,12 @@ from smallsample.compat.packages.stats.layouts import abbreviate, under_r_labels
 from smallsample.compat.packages.stats.lms import Lm
 from smallsample.compat.results import RList
 from smallsample.compat.signatures import r_function, r_method
+from smallsample.errors import AccuracyWarning, warn
 from smallsample.inference.diagnostics import deletion_measures
 from smallsample.inference.working import Working
 
 _OWN = dict.fromkeys(("infl", "res", "sd", "hat"), "they are computed from the fit")
+_MIXED = {"hatvalues": "leverage", "cooks_distance": "cooks_distance"}
 
 
 def is_lm(model: Model) -> bool:
@@ -35,8 +37,8 @@ def working_of(model: Any, name: str) -> Working:
     """The least-squares problem behind the figures that a fit reports."""
     if hasattr(native_fit("The model", model), "random_effects"):
         raise unsupported(
-            f"{name}() and the other measures of influence, for a glmer fit,",
-            "update() the fit without a cluster",
+            f"{name}() of a glmer fit",
+            "use hatvalues() or cooks_distance(), or update() the fit without a cluster",
         )
     return Working.of(model.reported, f"{name}()")
 
@@ -50,10 +52,22 @@ def by_row(model: Model, working: Working, values: Any, excluded: float = np.nan
     return whole
 
 
+def _of_glmer(model: Model, method: str) -> Any:
+    values = getattr(model.reported, method)("prior")
+    warn(
+        "lme4's hat values for glmer take the prior weights in place of the working weights, so "
+        f"they are not leverages. The fit's .native.{method}() has the working weights.",
+        AccuracyWarning,
+    )
+    return model.padded(values)
+
+
 def _measure(
     name: str, usage: str, read: Callable[[Working], Any], about: str, excluded: float = np.nan
 ) -> Callable[..., Any]:
     def measure(model: Model) -> Any:
+        if name in _MIXED and hasattr(native_fit("The model", model), "random_effects"):
+            return _of_glmer(model, _MIXED[name])
         working = working_of(model, name)
         return by_row(model, working, read(working), excluded)
 

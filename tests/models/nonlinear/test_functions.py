@@ -34,7 +34,7 @@ def test_values_and_gradients_match_the_plain_evaluator(text):
     reader = ColumnReader(build_design("~ x", frame), ["x"], {})
     curve = build_curve(Program(node, ["a", "b"]), reader, [1.0, 1.0])
     values, jacobian = curve.gradients(points, curve.fitted)
-    assert_allclose(curve.at(points[0], curve.fitted), [*jacobian[0], values[0]], rtol=1e-9)
+    assert_allclose(curve.table(points[0], curve.fitted, (1,)), [jacobian[0, 1], values[0]], 1e-9)
 
     def plain(points):
         return np.array([evaluate(node, {"x": frame["x"], "a": a, "b": b}) for a, b in points])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,6 @@ from smallsample.formula import deparse
 from smallsample.formula.syntax import Node
 from smallsample.models.nonlinear.columns import ColumnReader
 from smallsample.models.nonlinear.program import Caller, Program
-from smallsample.models.nonlinear.tape import Replay
 
 
 class Inputs(NamedTuple):
@@ -55,21 +54,33 @@ class Curve:
 
     def values(self, points: Floats, inputs: Inputs) -> Floats:
         """The curve (B, n) for each parameter vector (B, p)."""
-        return _in_full(self._run(self.program.values, points, inputs)[0], points, inputs)
+        with np.errstate(all="ignore"):
+            values = np.asarray(self._run(points.T[:, :, None], inputs, ())[0], dtype=float)
+        shape = len(points), inputs.rows
+        return values if values.shape == shape else np.broadcast_to(values, shape)
 
     def gradients(self, points: Floats, inputs: Inputs) -> tuple[Floats, Floats]:
         """The curve (B, n) and its gradient (B, p, n) for each parameter vector."""
-        *partials, values = self._run(self.program.gradients, points, inputs)
-        jacobian = _stacked(partials, (len(points), inputs.rows), len(partials))
-        return _in_full(values, points, inputs), jacobian.transpose(1, 0, 2)
+        with np.errstate(all="ignore"):
+            table = self.table(points, inputs, self.program.keys)
+        return table[-1], table[:-1].transpose(1, 0, 2)
 
-    def at(self, point: Floats, inputs: Inputs) -> Floats:
-        """The gradient and then the curve (p + 1, n) at one vector. NumPy may warn."""
-        parameters = (
-            point[:, None, None] if self.program.opaque else map(np.float64, point.tolist())
-        )
-        rows = self.program.gradients((self.caller, *parameters, *inputs.parts))
-        return _stacked(rows, (inputs.rows,), len(point))
+    def table(self, points: Floats, inputs: Inputs, keys: tuple[int, ...]) -> Floats:
+        """The derivatives in some parameters and then the curve, a row each. NumPy may warn.
+
+        A row is (B, n) for parameter vectors (B, p), and (n,) for a single one (p,).
+        """
+        if points.ndim == 1 and not self.program.opaque:
+            rows = self._run(map(np.float64, points.tolist()), inputs, keys)
+        else:
+            rows = self._run(np.atleast_2d(points).T[:, :, None], inputs, keys)
+        table = np.empty((len(rows), *points.shape[:-1], inputs.rows))
+        for place, row in enumerate(rows):
+            table[place] = row
+        if math.isnan(np.vdot(table, table)):
+            # Zero times infinity arises where the curve is flat, as x^b is at x = 0.
+            table[:-1][np.isnan(table[:-1])] = 0.0
+        return table
 
     def paired(self, points: Floats, inputs: Inputs, rows: Ints) -> tuple[Floats, Floats]:
         """The curve (B,) and its gradient (B, p), each parameter vector at a row of its own."""
@@ -90,25 +101,8 @@ class Curve:
             fine, coarse = (abs(np.diff(part, 4, axis=0)).max(0) for part in (values, values[::4]))
             return bool((fine > coarse / 24 + 1e-7 * abs(values).max(axis=0)).any())
 
-    def _run(self, replay: Replay, points: Floats, inputs: Inputs) -> list[Any]:
-        with np.errstate(all="ignore"):
-            return replay((self.caller, *points.T[:, :, None], *inputs.parts))
-
-
-def _in_full(result: Any, points: Floats, inputs: Inputs) -> Floats:
-    values, shape = np.asarray(result, dtype=float), (len(points), inputs.rows)
-    return values if values.shape == shape else np.broadcast_to(values, shape)
-
-
-def _stacked(rows: Sequence[Any], shape: tuple[int, ...], count: int) -> Floats:
-    """One array of rows that broadcast to a shape. The first ``count`` are derivatives."""
-    table = np.empty((len(rows), *shape))
-    for place, row in enumerate(rows):
-        table[place] = row
-    if math.isnan(np.vdot(table, table)):
-        # Zero times infinity arises where the curve is flat, as x^b is at x = 0.
-        table[:count][np.isnan(table[:count])] = 0.0
-    return table
+    def _run(self, parameters: Iterable[Any], inputs: Inputs, keys: tuple[int, ...]) -> list[Any]:
+        return self.program.replay(keys)((self.caller, *parameters, *inputs.parts))
 
 
 def build_curve(program: Program, reader: ColumnReader, point: Sequence[float]) -> Curve:

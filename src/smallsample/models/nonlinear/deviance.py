@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import blas
 
@@ -10,6 +12,7 @@ from smallsample.families import Family
 from smallsample.models.nonlinear.curve import Curve, Inputs
 from smallsample.models.nonlinear.linearity import linear_near, regress
 from smallsample.models.nonlinear.region import Expansion
+from smallsample.numerics.stacks import dot
 
 # A row with no events fits ever better as its mean falls to zero, so the likelihood does not keep
 # the mean in range there. A steep quadratic wall does, and a solver can slide along it.
@@ -63,14 +66,21 @@ class Deviance:
         with np.errstate(all="ignore"):
             return float(self.family.deviance(self.y, np.asarray(level)).dot(self.weights))
 
-    def expand(self, points: Floats) -> Expansion:
-        """The deviance with half its gradient and the information, at each parameter vector."""
-        mean, jacobian = self.curve.gradients(points, self.inputs)
+    def expand(self, points: Floats, wanted: Bools | None = None) -> Expansion:
+        """The deviance with half its gradient and the information, at each parameter vector.
+
+        The derivatives in parameters that are not ``wanted`` are left at zero.
+        """
+        count = points.shape[1]
+        places = np.arange(count) if wanted is None else np.flatnonzero(wanted)
         with np.errstate(all="ignore"):
-            score, information = self.row_derivatives(mean)
-            slope = -(jacobian @ score[:, :, None])[:, :, 0]
-            weighted = jacobian * information[..., None, :]
-            return Expansion(self.of_means(mean), slope, weighted @ jacobian.transpose(0, 2, 1))
+            table = self.curve.table(points, self.inputs, tuple(places.tolist()))
+            value = self._weigh(table)[0]
+            products = table[:-1].transpose(1, 0, 2) @ table.transpose(1, 2, 0)
+        if len(places) < count:
+            found, products = products, np.zeros((len(points), count, count + 1))
+            products[:, places[:, None], [*places, count]] = found
+        return Expansion(np.fmin(value, np.inf), -products[:, :, -1], products[:, :, :-1])
 
     def row_derivatives(self, mean: Floats) -> tuple[Floats, Floats]:
         """For each row, the score in its mean and the expected information about its mean."""
@@ -89,18 +99,24 @@ class Deviance:
         The problem (p + 1, n) is the gradient and then the residuals, times the root of the
         information in each row. NumPy may warn.
         """
-        table = self.curve.at(point, self.inputs)
-        mean = (last := table[-1]).copy()
+        table = self.curve.table(point, self.inputs, self.curve.program.keys)
+        mean = table[-1].copy()
+        value, root = self._weigh(table)
+        varies = self.family.estimates_dispersion and not self.least_squares
+        return table, mean, float(value), blas.dnrm2(self.y * root) if varies else self._size
+
+    def _weigh(self, table: Floats) -> tuple[Floats, Any]:
+        """Turn a curve's table into that problem, in place. Give the deviance and the roots."""
+        last = table[-1]
         if self.least_squares:
-            np.subtract(self.y, mean, last)
+            np.subtract(self.y, last, last)
             if self._roots is not None:
                 table *= self._roots
-            return table, mean, float(last.dot(last)), self._size
-        score, information = self.row_derivatives(mean)
+            return dot(last, last), self._roots
+        value, (score, information) = self.of_means(last), self.row_derivatives(last)
         table *= (root := np.sqrt(information))
         np.divide(score, root, last)
-        size = blas.dnrm2(self.y * root) if self.family.estimates_dispersion else self._size
-        return table, mean, float(self.of_means(mean)), size
+        return value, root
 
     def dispersion(self, mean: Floats, count: int) -> float:
         """Pearson's estimate after fitting ``count`` parameters, or 1 where it is known."""

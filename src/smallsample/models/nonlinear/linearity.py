@@ -38,7 +38,7 @@ def linear_by_form(program: Program) -> Bools | None:
     point = generator.uniform(0.5, 1.5, len(program.names))
 
     def gradients(points: Floats) -> Floats:
-        partials = program.gradients((None, *points.T[:, :, None], *parts))[:-1]
+        partials = program.replay(program.keys)((None, *points.T[:, :, None], *parts))[:-1]
         return np.stack([np.broadcast_to(one, (len(points), _ROWS)) for one in partials], axis=1)
 
     with np.errstate(all="ignore"):

@@ -53,7 +53,7 @@ _ARITHMETIC = frozenset("(+-*/^")
 class Program:
     """A curve compiled in the named parameters. It knows nothing of the data.
 
-    Its functions take a :class:`Caller`, the parameters, and the values of the ``parts``.
+    A replay takes a :class:`Caller`, the parameters, and the values of the ``parts``.
     """
 
     def __init__(self, node: Node, names: Sequence[str], own: Collection[str] = ()) -> None:
@@ -68,6 +68,8 @@ class Program:
         known = not self.calls_user and self.applied <= {name for name, _ in _EXACT}
         #: Whether the gradient can jump; None if a function's smoothness is not known.
         self.kinked = True if self.applied & _KINKED else False if known else None
+        self.keys = tuple(range(len(names)))
+        self._replays: dict[tuple[int, ...], Replay] = {}
 
     def _survey(self, node: Node, *, numeric: bool) -> None:
         if set(self.names).isdisjoint(variables(node)):
@@ -90,19 +92,15 @@ class Program:
             return node.function in _ARITHMETIC and self._exact(node) is not None
         return isinstance(node, Number)
 
-    @functools.cached_property
-    def values(self) -> Replay:
-        """Gives a list with the curve alone."""
-        return self._record(derivatives=False)
+    def replay(self, keys: tuple[int, ...]) -> Replay:
+        """The function that gives the derivatives in these parameters, and then the curve."""
+        if keys not in self._replays:
+            self._replays[keys] = self._record(keys)
+        return self._replays[keys]
 
-    @functools.cached_property
-    def gradients(self) -> Replay:
-        """Gives the derivative in each parameter, and then the curve."""
-        return self._record(derivatives=True)
-
-    def _record(self, *, derivatives: bool) -> Replay:
+    def _record(self, keys: tuple[int, ...]) -> Replay:
         leaves = [*map(Name, self.names), *self.parts]
-        tape, keys = Tape(1 + len(leaves)), range(len(self.names) * derivatives)
+        tape = Tape(1 + len(leaves))
         known: dict[Node, Any] = dict(zip(leaves, tape.inputs[1:], strict=True))
         known |= {leaves[key]: Dual(known[leaves[key]], {key: 1.0}) for key in keys}
 

@@ -36,7 +36,7 @@ class Region:
     """
 
     deviance: Callable[[Floats], Floats]  # (B, p) -> (B,)
-    expand_deviance: Callable[[Floats], Expansion]
+    expand_deviance: Callable[[Floats, Bools | None], Expansion]
     rows: int  # of the data, which set the size of a block
     dispersion: float = 1.0
     centre: Floats  # (p,), where the statistic is zero
@@ -57,10 +57,10 @@ class Region:
         values = np.concatenate([self.deviance(block) for block in blocks(points, self.rows)])
         return np.asarray((values - self._least) / self.dispersion)
 
-    def expand(self, points: Floats) -> Expansion:
-        """The statistic near each point."""
-        parts = zip(*map(self.expand_deviance, blocks(points, self.rows)), strict=True)
-        value, *derivatives = map(np.concatenate, parts)
+    def expand(self, points: Floats, wanted: Bools | None = None) -> Expansion:
+        """The statistic near each point. Only the derivatives that are ``wanted`` need be right."""
+        parts = [self.expand_deviance(block, wanted) for block in blocks(points, self.rows)]
+        value, *derivatives = map(np.concatenate, zip(*parts, strict=True))
         return Expansion(*(part / self.dispersion for part in (value - self._least, *derivatives)))
 
     @cached_property
@@ -129,7 +129,7 @@ def wald_ellipsoid(region: Region) -> Region:
     """The region of the quadratic form in another's metric (Mazumdar 1995, equation 5)."""
     centre, metric = region.centre, region.metric
 
-    def expand(points: Floats) -> Expansion:
+    def expand(points: Floats, wanted: Bools | None = None) -> Expansion:
         slope = (points - centre) @ metric
         value = np.einsum("bi,bi->b", slope, points - centre)
         return Expansion(value, slope, np.broadcast_to(metric, (len(points), *metric.shape)))

@@ -28,8 +28,8 @@ STALLED_TOLERANCE = 1e-5
 #: The gradient is singular when, with unit columns, a singular value is below this share of the
 #: largest. R's QR decomposition uses 1e-7 in a like way.
 RANK_TOLERANCE = 1e-9
-#: A longer column of the gradient counts as infinite, since its square may be.
-LONGEST = 1e150
+#: A longer column of the gradient counts as infinite, and a shorter one as zero, as its square may.
+LONGEST, _SHORTEST = 1e150, 1e-160
 #: Steps shorter than this share of a standard error are regular enough to be extrapolated.
 _NEAR = 0.1
 _ROUNDING = 4 * float(np.finfo(float).eps)
@@ -162,7 +162,7 @@ class _Axes(NamedTuple):
 
 
 def _axes(point: Point, lengths: list[float], held: Bools | None) -> _Axes:
-    scale, count = np.array([length or 1.0 for length in lengths]), len(lengths)
+    scale, count = np.array([size if size > _SHORTEST else 1.0 for size in lengths]), len(lengths)
     if held is not None:
         scale[held], count = np.inf, held.tolist().count(False)
     left, values, right = _svd(point.triangle / scale)
@@ -172,8 +172,9 @@ def _axes(point: Point, lengths: list[float], held: Bools | None) -> _Axes:
 
 def partial_step(point: Point, moved: Bools) -> tuple[Floats, float]:
     """The Gauss-Newton step in some parameters, and the fall in the deviance that it expects."""
-    axes = _determined(point, ~moved)
-    return _full_step(axes), math.hypot(*axes.projected) ** 2
+    with np.errstate(all="ignore"):
+        axes = _determined(point, ~moved)
+        return _full_step(axes), math.hypot(*axes.projected) ** 2
 
 
 def _determined(point: Point, held: Bools | None) -> _Axes:

@@ -247,7 +247,7 @@ def _stretch(region: Region, goals: Goals, points: Floats) -> tuple[Floats, Floa
     origins = np.tile(points[0], (len(best), 1))
     moves = np.zeros(origins.shape)
     for block in blocks(points, len(best)):
-        local, values = region.expand(block), goals.table(block)
+        local, values = region.expand(block, region.linear), goals.table(block)
         gradients = np.zeros((*block.shape, len(best)))
         for place in np.flatnonzero(region.linear):
             shift = region.errors * (np.arange(block.shape[1]) == place)

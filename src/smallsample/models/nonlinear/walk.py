@@ -48,16 +48,20 @@ def at_landmarks(region: Region, ridge: float) -> Floats:
     They lie in arms so thin that a walk can miss them. Each nonlinear parameter is tried as the
     place, while another, which may be a width or a rate, is made far smaller or larger.
     """
-    found, nonlinear = [np.empty((0, len(region.centre)))], np.flatnonzero(~region.linear)
-    pairs = list(itertools.permutations(nonlinear, 2))[:_MOST_PAIRS]
-    trials = [(place, other, factor) for place, other in pairs for factor in _SHARPENINGS]
-    trials += [(place, place, 1.0) for place in nonlinear if region.kinked]
-    for place, other, factor in trials if region.landmarks else ():
+    found, nonlinear = [np.empty((0, len(region.centre)))], np.flatnonzero(~region.linear).tolist()
+    pairs = list(itertools.permutations(nonlinear, 2))[:_MOST_PAIRS] if region.landmarks else []
+
+    def placed(place: int, other: int, factor: float) -> Floats:
         points = np.tile(region.centre, (len(region.landmarks), 1))
         points[:, other] *= factor
         points[:, place] = region.landmarks
-        points = refit_linear(region, np.clip(points, region.lower, region.upper))
-        found.append(points if other == place else _slide(region, points, int(place), ridge))
+        return np.clip(points, region.lower, region.upper)
+
+    for place, group in itertools.groupby(pairs, lambda pair: pair[0]):
+        trials = [placed(*pair, factor) for pair in group for factor in _SHARPENINGS]
+        found.append(_slide(region, refit_linear(region, np.concatenate(trials)), place, ridge))
+    if region.kinked and region.landmarks:
+        found += [refit_linear(region, placed(place, place, 1.0)) for place in nonlinear]
     points = np.concatenate(found)
     points = points[region.statistic(points) <= region.threshold] if len(points) else points
     for share in np.linspace(0, 1, 9)[1:-1]:  # keep those that no high ridge cuts off
@@ -68,19 +72,19 @@ def at_landmarks(region: Region, ridge: float) -> Floats:
 
 
 def _slide(region: Region, points: Floats, place: int, ridge: float) -> Floats:
-    """Slide the most promising steps until the observation under each is fitted."""
-    statistics = region.statistic(points)
-    count = max(np.count_nonzero(statistics <= ridge * region.threshold), _LEAST_SLID)
-    best = np.sort(np.argsort(statistics)[:count])
-    points, statistics = points[best], statistics[best]
+    """Slide each trial's most promising steps until the observation under each is fitted."""
+    statistics = region.statistic(points).reshape(-1, len(region.landmarks))
+    counts = np.maximum((statistics <= ridge * region.threshold).sum(axis=1), _LEAST_SLID)
+    best = statistics.argsort(axis=1).argsort(axis=1) < counts[:, None]
+    points, statistics = np.compress(best.ravel(), points, axis=0), statistics[best]
     free = region.linear | (np.arange(len(region.centre)) == place)
-    sliding = dataclasses.replace(region, linear=free)
+    sliding, active = dataclasses.replace(region, linear=free), np.arange(len(points))
     for _ in range(3):
-        moved = refit_linear(region, refit_linear(sliding, points))
-        lower = (after := region.statistic(moved)) < statistics
-        points[lower], statistics[lower] = moved[lower], after[lower]
-        if not lower.any():
+        moved = refit_linear(region, refit_linear(sliding, points[active]))
+        lower = (after := region.statistic(moved)) < statistics[active]
+        if not len(active := active[lower]):
             break
+        points[active], statistics[active] = moved[lower], after[lower]
     return points
 
 
@@ -126,7 +130,7 @@ def linear_inverse(region: Region, points: Floats, local: Expansion) -> Floats:
 def refit_linear(region: Region, points: Floats) -> Floats:
     """Each point with its linear parameters moved to the least statistic, within their bounds."""
     for _ in range(region.linear.any() * (1 + np.isfinite([region.lower, region.upper]).any())):
-        local = region.expand(points)
+        local = region.expand(points, region.linear)
         moves = np.einsum("bij,bj->bi", linear_inverse(region, points, local), local.slope)
         points = np.clip(points - np.nan_to_num(moves), region.lower, region.upper)
     return points

@@ -125,7 +125,7 @@ def _nearby_profile(fit: GeneralisedFit) -> Profile:
 def _region(fit: GeneralisedFit, profile: Profile, threshold: float) -> Region:
     objective, count = profile.objective, len(profile.point)
 
-    def expand(points: Floats) -> Expansion:
+    def expand(points: Floats, wanted: object = None) -> Expansion:
         with np.errstate(all="ignore"):
             state = objective.evaluate(points)
         return Expansion(np.fmin(-2 * state.value, np.inf), -state.gradient, state.curvature)

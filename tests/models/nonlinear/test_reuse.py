@@ -1,4 +1,4 @@
-"""What is prepared once for a formula serves any table, and the short cuts give the long answers."""
+"""What is prepared once for a formula serves any table, and short cuts give the same answers."""
 
 import numpy as np
 import pytest
@@ -79,7 +79,7 @@ def test_derivatives_of_the_deviance_in_all_or_some_parameters(kinetics, family)
 
 
 def test_large_residuals_do_not_slow_the_last_steps():
-    """Gauss-Newton steps shrink by only 0.47 here (Dennis and Schnabel 1983, example 10.2.4)."""
+    """Each Gauss-Newton step is 0.47 of the last here, so about 30 would be needed."""
     x, y = np.array([1.0, 2, 3]), np.array([2.0, 4, -1])
     fit = ss.nls("y ~ exp(b * x)", {"x": x, "y": y}, {"b": 0})
     mean = np.exp(fit.params["b"] * x)

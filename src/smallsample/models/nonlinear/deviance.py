@@ -31,13 +31,8 @@ class Deviance:
     def __init__(
         self, curve: Curve, inputs: Inputs, family: Family, y: Floats, weights: Floats
     ) -> None:
-        self.curve, self.inputs, self.family, self.y, self.weights = (
-            curve,
-            inputs,
-            family,
-            y,
-            weights,
-        )
+        self.curve, self.inputs, self.family = curve, inputs, family
+        self.y, self.weights = y, weights
         self.least_squares = family.quadratic
         #: The size of the terms that cancel in the deviance, and so add to its rounding error.
         self.cancelled = 0.0 if family.quadratic else float(weights @ ((1 + y) * (1 + np.log1p(y))))
@@ -136,7 +131,7 @@ class Deviance:
         return np.asarray(mean != np.clip(mean, *self.family.mean_range))
 
     def presses(self, mean: Floats) -> bool:
-        """Whether any does."""
+        """Whether any mean presses against the wall."""
         return not self.least_squares and bool(self.beyond_edge(mean).any())
 
     def information_root(self, point: Floats) -> Floats:

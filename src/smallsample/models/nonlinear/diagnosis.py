@@ -8,15 +8,10 @@ from smallsample.core.checks import quoted
 from smallsample.core.types import Bools, Floats
 from smallsample.errors import ConvergenceError, InputError
 from smallsample.models.nonlinear.model import Model
+from smallsample.models.nonlinear.point import LONGEST, Point, inverse_information, linearise_at
 from smallsample.models.nonlinear.region import describe
 from smallsample.models.nonlinear.selfstart import MODELS
-from smallsample.models.nonlinear.solver import (
-    LONGEST,
-    Descent,
-    Point,
-    inverse_information,
-    linearise_at,
-)
+from smallsample.models.nonlinear.solver import Descent
 
 
 def check_start(model: Model, start: Floats) -> Point:

@@ -28,13 +28,8 @@ from smallsample.models.nonlinear.linearised import RULES, Points, initial_value
 from smallsample.models.nonlinear.linearity import linear_by_form
 from smallsample.models.nonlinear.model import Model, read_model
 from smallsample.models.nonlinear.partially_linear import with_linear_parameters
-from smallsample.models.nonlinear.solver import (
-    Descent,
-    Point,
-    linearise_at,
-    minimise,
-    partial_step,
-)
+from smallsample.models.nonlinear.point import Point, linearise_at, partial_step
+from smallsample.models.nonlinear.solver import Descent, minimise
 from smallsample.models.stopping.nls import Control, Visit
 
 #: The curves whose grid of start values is too coarse to be relied on alone.

@@ -13,13 +13,9 @@ import numpy as np
 from smallsample.core.types import Bools, Floats, Ints
 from smallsample.models.nonlinear.cuts import cut_down
 from smallsample.models.nonlinear.model import Model
+from smallsample.models.nonlinear.point import inverse_information, linearise_at
 from smallsample.models.nonlinear.region import Region, describe, joint_threshold, landmarks_of
-from smallsample.models.nonlinear.solver import (
-    Descent,
-    inverse_information,
-    linearise_at,
-    minimise,
-)
+from smallsample.models.nonlinear.solver import Descent, minimise
 from smallsample.models.nonlinear.survey import RIDGE, districts
 from smallsample.models.nonlinear.walk import at_landmarks, positions, refit_linear, walk
 

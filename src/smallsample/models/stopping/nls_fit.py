@@ -14,8 +14,8 @@ from smallsample.errors import ConvergenceError
 from smallsample.models.nonlinear.estimate import linearised_start
 from smallsample.models.nonlinear.fit import NLSFit
 from smallsample.models.nonlinear.model import Model
+from smallsample.models.nonlinear.point import inverse_information
 from smallsample.models.nonlinear.restricted import hold
-from smallsample.models.nonlinear.solver import inverse_information
 from smallsample.models.stopping.nls import (
     Control,
     Ended,

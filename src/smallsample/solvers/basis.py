@@ -23,7 +23,7 @@ _MOST_OUTER_CELLS = 1 << 14
 
 # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each pass over
 # a batch takes its working arrays from the system afresh, which costs as much as the arithmetic.
-np.empty(1 << 21)
+np.empty(4_000_000)
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Basis:
             return np.asarray(weights.dot(self._outer).reshape(self._stack))
         count, width = self.columns.shape[-2:]
         if self._use_pairs(len(weights)):
-            return (weights @ self._pairs.T).take(_triangle(width)[2], axis=1)
+            return (self._pairs @ weights.T).T.take(_triangle(width)[2], axis=1)
         total = np.zeros((len(weights), width, width))
         for rows in _blocks(count, len(weights) * width):
             block = self.columns[..., rows, :]

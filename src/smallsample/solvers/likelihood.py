@@ -21,7 +21,7 @@ from smallsample.solvers.basis import Basis
 from smallsample.solvers.bounds import Bounds
 from smallsample.solvers.objective import Objective, State
 
-_MOST_CELLS = 1 << 19
+_MOST_CELLS = 1 << 20
 _MOST_ROWS_FOR_HESSIAN = 150
 _MOST_HESSIAN_WORK = 1 << 15
 _NEAR = 0.25  # the squared step, in standard errors, below which the exact Hessian is of use

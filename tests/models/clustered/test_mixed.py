@@ -103,7 +103,8 @@ def test_a_constant_slope_is_an_intercept(pupils):
     one = ss.glmm("y ~ x + (1 | school)", pupils, nodes=1)
     other = ss.glmm("y ~ x + (0 + two | school)", pupils.assign(two=2.0))
     assert_allclose(other.covariance, one.covariance, rtol=1e-6)
-    assert_allclose(2 * other.full_frame().iloc[-1, 1:5], one.full_frame().iloc[-1, 1:5], rtol=1e-5)
+    slope, intercept = (fit.full_frame().iloc[-1, 1:5].astype(float) for fit in (other, one))
+    assert_allclose(2 * slope, intercept, rtol=1e-5)
 
 
 def test_shorthand_stands_for_separate_terms(pupils):

@@ -31,6 +31,7 @@ AB = {"a": 1, "b": 1}
         (HYPERBOLA, {"start": {"Vm": [1, 2], "K": 1}}, "several start values: index it"),
         ("rate ~ Vm * cnoc / (K + conc)", {"start": START}, "Did you mean 'conc'"),
         ("rate ~ a * log(conc - b)", {"start": AB}, "not finite at the start values"),
+        ("rate ~ a * conc / 0", {"start": {"a": 1}}, "not finite at the start values"),
         ("rate ~ a + sqrt(b) * conc", {"start": {"a": 1, "b": 0}}, "gradient in 'b' is not finite"),
         ("rate ~ a * state + b", {"start": AB}, "state is text or a factor"),
         ("rate ~ a * max(b * conc)", {"start": AB}, "use pmax"),

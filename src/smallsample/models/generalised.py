@@ -86,7 +86,8 @@ class GeneralisedFit(Fit):
             return replace(whole, objective=objective, top=whole.top / self.dispersion)
         likelihood = self._scaled(self.problem.sample.penalised(self.penalty))
         point = likelihood.basis.forward @ self.params.to_numpy()[self.estimated]
-        return profile_around(likelihood, point, search=self.call.arguments.get("search", True))
+        search, augmented = self.call.arguments.get("search", True), self.estimator.augments_errors
+        return profile_around(likelihood, point, search=search, augmented=augmented)
 
     def _scaled(self, likelihood: Likelihood) -> Likelihood:
         if self.dispersion == 1:

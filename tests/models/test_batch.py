@@ -51,3 +51,16 @@ def test_a_singular_matrix_fails_alone():
     batch = fit_batch(matrices, responses, method="logistf")
     assert list(batch.converged) == [True, False, True]
     np.testing.assert_allclose(batch.covariance[2], ss.firth(responses[2], matrices[2]).covariance)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_near_the_maximum_of_a_small_fit_the_curvature_is_the_gradients_slope(family):
+    random = np.random.default_rng(0)
+    matrix = np.column_stack([np.ones(60), random.normal(size=(60, 2))])
+    y, weights = random.integers(0, 2, 60), random.choice([0.5, 2.0], 60)
+    profile = ss.glm(y, matrix, family=family, method="firth", weights=weights).profiler
+    objective, point, steps = profile.objective, profile.point[None] + 0.01, 1e-5 * np.eye(3)
+    below, above = (objective.evaluate(point + way * steps).gradient for way in (-1, 1))
+    slope = (below - above) / 2e-5
+    np.testing.assert_allclose(objective.evaluate(point).curvature[0], slope, atol=1e-7)
+    np.testing.assert_allclose(objective.exact_curvature(point[[0, 0]])[1], slope, atol=1e-7)

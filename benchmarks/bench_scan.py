@@ -58,17 +58,18 @@ def beside_plink(data: pd.DataFrame, dosages: np.ndarray) -> Row:
 
 
 def beside_logistf(data: pd.DataFrame, dosages: np.ndarray) -> Row:
-    seconds, ours = timed(
-        partial(ss.scan, "y ~ .", data, predictors=dosages, limits=True, workers=1)
+    ours = partial(ss.scan, "y ~ .", data, predictors=dosages, limits=True, workers=1)
+    theirs = partial(
+        call_r, "fit_timing", "time_logistf_loop", data=data, variants=dosages[:, :LOOPED] * 1.0
     )
-    theirs = call_r(
-        "fit_timing", "time_logistf_loop", data=data, variants=dosages[:, :LOOPED] * 1.0
+    seconds, peer_seconds = in_turns(
+        lambda: timed(ours, repeats=2)[0], lambda: theirs()["seconds"], turns=20
     )
-    figures = ours.to_frame()[["estimate", "lower", "upper", "p_value"]][:LOOPED].to_numpy()
-    gap, share = np.abs(figures - theirs["answer"]).max(), LOOPED / dosages.shape[1]
+    figures = ours().to_frame()[["estimate", "lower", "upper", "p_value"]][:LOOPED].to_numpy()
+    gap, share = np.abs(figures - theirs()["answer"]).max(), LOOPED / dosages.shape[1]
     peer = f"A loop over logistf with `plconf`, timed on {LOOPED} variants"
     job = "The same with likelihood-ratio tests and profile limits"
-    return Row(job, peer, seconds, theirs["seconds"] / share, gap, 1e-3, 100)
+    return Row(job, peer, seconds, peer_seconds / share, gap, 1e-3, 100)
 
 
 def run() -> Iterator[Row]:

@@ -218,6 +218,11 @@ def test_a_mistake_is_named(options, cause):
         ss.scan(MODEL, subjects(), **options)
 
 
+def test_a_misspelt_covariate_is_set_against_all_the_columns():
+    with pytest.raises(ss.FormulaError, match="Did you mean 'age'"):
+        ss.scan("y ~ agee", subjects(), predictors=variants())
+
+
 def test_rows_in_another_order_are_refused():
     with pytest.raises(ss.DataError, match="labelled otherwise"):
         ss.scan(MODEL, subjects(), predictors=variants()[::-1])

@@ -192,10 +192,18 @@ class Evaluator:
             raise FormulaError(f"its arguments do not match ({error})") from None
 
 
+class UnknownColumnError(FormulaError):
+    """The data have no column ``name``."""
+
+    name: str
+
+
 def unknown_column(name: str, known: Collection[str]) -> FormulaError:
     """Make the error for a name that the data do not have."""
     advice = did_you_mean(name, known) or f" The columns are {quoted(known)}."
-    return FormulaError(f"The data have no column {name!r}.{advice}")
+    error = UnknownColumnError(f"The data have no column {name!r}.{advice}")
+    error.name = name
+    return error
 
 
 def evaluate(

@@ -20,6 +20,7 @@ from smallsample.errors import InputError, warn
 from smallsample.families import get_family
 from smallsample.families.event import describe_event, event_notes, split_formula
 from smallsample.formula import parse_formula, variables
+from smallsample.formula.evaluation import UnknownColumnError, unknown_column
 from smallsample.inference.multiplicity import ADJUSTMENTS, p_adjust
 from smallsample.scan.columns import Columns, open_columns, open_data
 from smallsample.scan.model import FIGURES, OUTCOME, PREDICTOR, ScanModel
@@ -136,7 +137,10 @@ def scan(
         seed=check_count("seed", seed, minimum=0),
     ).arguments
     model = ScanModel(arguments)
-    design, notes, described = model.design, event_notes(model.design), None
+    try:
+        design, notes, described = model.design, event_notes(model.design), None
+    except UnknownColumnError as error:  # the model has only the columns that it names
+        raise unknown_column(error.name, source.names) from None
     if left is None:
         described = describe_event(design, get_family("binomial").read_response(design))
     tiles = _tiles(model, left, right)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smallsample.core.record import Call
 from smallsample.core.types import Floats, Ints
 from smallsample.errors import AccuracyWarning, LimitError, warn
 from smallsample.exact.cost import AUTO_WORK_LIMIT, Budget, TooLargeError
@@ -24,6 +23,7 @@ from smallsample.exact.problem import Problem
 from smallsample.exact.result import ExactJointTest, ExactResult
 from smallsample.exact.sampling import NEVER_MOVED, sample_distribution
 from smallsample.families.event import event_notes, with_event
+from smallsample.models.inputs import recorded_call
 
 _JOINT = "the joint test"
 _LABELS = {
@@ -48,9 +48,8 @@ def analyse(function: str, arguments: dict[str, Any]) -> ExactResult:
     )
     terms = {model.design.names[column]: analysis.term(column) for column in columns}
     joint = analysis.joint(together) if together else None
-    recorded = Call.of(function, **{**arguments, "data": None}).arguments
     return ExactResult(
-        call=Call(function=function, arguments={**recorded, "data": model.design.source}),
+        call=recorded_call(function, model.design, **arguments),
         table=pd.DataFrame([{"term": name, **term.figures} for name, term in terms.items()]),
         distributions={name: term.distribution for name, term in terms.items()},
         monte_carlo={name: term.monte_carlo for name, term in terms.items() if term.monte_carlo},

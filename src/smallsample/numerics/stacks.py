@@ -86,10 +86,8 @@ def invert_definite(matrices: Floats) -> tuple[Floats, Floats]:
     except np.linalg.LinAlgError:
         sign, log_determinant = np.linalg.slogdet(matrices)
         return invert(matrices), np.where(sign > 0, log_determinant, np.nan)
-    log_determinant, upper = (
-        2 * np.log(factors.diagonal(0, 1, 2)).sum(axis=1),
-        factors.swapaxes(1, 2),
-    )
+    log_determinant = 2 * np.log(factors.diagonal(0, 1, 2)).sum(axis=1)
+    upper = factors.swapaxes(1, 2)
     for factor in upper if width else ():
         lapack.dtrtri(factor, 0, 0, 1)  # inverts it in place
     return upper @ factors, log_determinant

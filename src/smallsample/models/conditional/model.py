@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from smallsample.core.checks import check_choice, quoted
-from smallsample.core.record import Call
 from smallsample.errors import DataError, warn
 from smallsample.families.event import event_notes, with_event
 from smallsample.models.conditional.fit import PENALTIES, ClogitFit
 from smallsample.models.conditional.solver import solve_conditional
 from smallsample.models.conditional.strata import StratifiedDesign, read_strata
+from smallsample.models.inputs import recorded_call
 from smallsample.models.separable import solved_fields
 
 
@@ -64,12 +64,11 @@ def clogit(
     formula, strata = read_strata(formula, data, strata)
     formula, options = with_event(formula, data, event), {"strata": strata, "offset": offset}
     design = StratifiedDesign.of({"formula": formula, "data": data, **options})
-    recorded = Call.of("clogit", formula=formula, data=None, method=method, **options).arguments
     notes = design.notes + event_notes(design) + _strata_notes(design)
     with np.errstate(all="ignore"):
         solved = solve_conditional(design, tau)
     return ClogitFit(
-        call=Call(function="clogit", arguments={**recorded, "data": design.source}),
+        call=recorded_call("clogit", design, formula=formula, data=None, method=method, **options),
         **solved_fields(solved, design.names, design.aliased, notes),
         llf=solved.llf,
         nobs=int(design.counts.any(axis=0).sum()),

@@ -49,10 +49,9 @@ def _from_zero(likelihood: Likelihood) -> Floats:
     """Zero, or if all leverages are small Newton's step from there, which is least squares."""
     columns = (likelihood.penalty_basis or likelihood.basis).columns
     total = len(columns) if likelihood.weights is None else likelihood.weights.sum()
-    small = not np.count_nonzero(np.einsum("ij,ij->i", columns, columns) > SMALL_LEVERAGE * total)
-    return likelihood.basis.project(likelihood.weighted(likelihood.y - 0.5)[None]) * (
-        4 * small / total
-    )
+    if np.count_nonzero(np.einsum("ij,ij->i", columns, columns) > SMALL_LEVERAGE * total):
+        return np.zeros((1, len(likelihood.basis.back)))
+    return likelihood.basis.project(likelihood.weighted(likelihood.y - 0.5)[None]) * (4 / total)
 
 
 def solve_penalised(likelihood: Likelihood, batch: int, start: Floats | None = None) -> Solved:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from smallsample.core.checks import check_choice
-from smallsample.core.record import Call
 from smallsample.errors import InputError
 from smallsample.families import get_family
 from smallsample.models.estimators import METHODS, get_estimator
+from smallsample.models.inputs import recorded_call
 from smallsample.models.multinomial.categories import Categories
 from smallsample.models.multinomial.fit import MultinomialFit
 from smallsample.models.multinomial.solver import solve_multinomial
@@ -115,12 +115,13 @@ def _fit(
     tuning = {} if power is None else {"power": power}
     estimator = get_estimator(check_choice("method", method, _METHODS), **tuning)
     model = Categories.of({"formula": formula, "data": data, **options})
-    recorded = Call.of(function, formula=formula, data=None, method=method, **options, **tuning)
     with np.errstate(all="ignore"):
         solved = solve_multinomial(model, method, estimator.penalty(get_family("binomial")))
     design = model.design
     return MultinomialFit(
-        call=Call(function=function, arguments={**recorded.arguments, "data": design.source}),
+        call=recorded_call(
+            function, design, formula=formula, data=None, method=method, **options, **tuning
+        ),
         **solved_fields(solved, model.names, model.aliased, design.notes),
         llf=solved.llf,
         nobs=int(model.counts.any(axis=1).sum()),
